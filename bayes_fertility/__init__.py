@@ -1,0 +1,1 @@
+"""Hierarchical Bayesian models of births, birth spacing and child deaths."""

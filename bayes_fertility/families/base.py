@@ -1,0 +1,145 @@
+"""What a family hands to inference, and what it offers to simulation.
+
+A family turns a spec and data into a `Problem`: design matrices, a few scalar parameters, and a kernel
+that gives the log-likelihood from linear predictors. Priors, whitening, cluster effects, the PyMC model,
+NUTS and maximum likelihood are written once, for every `Problem`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.design import Design
+from bayes_fertility.parameters import EffectStructure, Key
+from bayes_fertility.spec import Prior, Spec
+
+if TYPE_CHECKING:
+    from bayes_fertility.histories import Data
+
+Method = Literal["nuts", "ml"]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A linear predictor, with one row per term of the likelihood, in the order that the kernel wants."""
+
+    design: Design
+    mother: np.ndarray  # each row's mother, as a position in `Problem.mothers`
+    intercept: float = 0.0  # centre of the default prior, and the start, of the mean predictor
+    prior_sd: float = 1.0  # default prior sd of a whitened coefficient; the mean predictor gets 2.5 times it
+    effect_sd: float = 1.0  # scale of the default half-normal prior on its mother and cluster sds
+    # Variance of a binary equation's error (probit 1, logit pi^2 / 3). Such an equation is sampled on
+    # the scale averaged over mothers.
+    error_variance: float | None = None
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A parameter that is neither a coefficient nor part of the effects, reported under an equation."""
+
+    equation: str
+    term: str
+    support: Literal["real", "positive", "unit"]
+    prior: Prior
+    start: float
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The arguments of a kernel."""
+
+    eta: Mapping[str, np.ndarray]  # by equation: covariates and cluster effects, no mother effect
+    scalars: np.ndarray  # in the order of `Problem.scalars`
+    # Mother effects are `loadings @ standard normal factors`: one row per `effects.rows`, one column per
+    # `effects.equations`, lower triangular. Any entry may be negative or zero; all are zero when the spec
+    # has no mother effects.
+    loadings: np.ndarray
+    weights: np.ndarray  # per mother
+    mother_z: np.ndarray  # per mother if `Problem.samples_mothers`, else empty
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The weighted log-likelihood, and its gradient with respect to each of the `Inputs`."""
+
+    value: float
+    # The derivative of `value` with respect to each mother's weight. Wherever mothers are independent,
+    # that is her own unweighted log-likelihood, with her effects integrated out.
+    by_mother: np.ndarray
+    eta: Mapping[str, np.ndarray]
+    scalars: np.ndarray
+    loadings: np.ndarray
+    mother_z: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+class Kernel(Protocol):
+    """The fast log-likelihood. Several threads call it at once, so it keeps no scratch state."""
+
+    @property
+    def rule(self) -> str:
+        """Its quadrature in a few words, such as "5 x 7 nodes"; "exact" if it has none."""
+
+    def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs: ...
+
+    def finer(self) -> tuple[Kernel, ...]:
+        """The same likelihood with one step more accuracy, one kernel per direction that can be refined.
+
+        Empty when it is exact or at its finest. Inference starts from a coarse rule and takes the steps
+        that the posterior needs.
+        """
+
+
+# Adds the likelihood to the PyMC model in context. It takes each equation's predictor with all effects
+# in it, the scalars by term, and each mother's weight.
+PlainLikelihood = Callable[[Mapping[str, Any], Mapping[str, Any], np.ndarray], None]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A spec applied to data."""
+
+    spec: Spec
+    data: Data  # the rows that are fitted, carrying the notices and the counts of what was set aside
+    # One row per mother, in the kernel's order: `mother`, and `cluster`, `stratum`, `weight` if known.
+    mothers: pd.DataFrame
+    equations: Mapping[str, Equation]
+    scalars: tuple[Scalar, ...]
+    effects: EffectStructure
+    kernel: Kernel
+    plain: PlainLikelihood
+    counts: Mapping[str, int]  # `mothers`, `births`, and whatever else sizes the sample
+    # True if the kernel can't integrate mothers out. It then takes a standardised effect per mother, and
+    # adds to its value whatever makes the density right when `mother_z` has a standard normal prior.
+    samples_mothers: bool = False
+    clustered_errors: bool = False  # maximum likelihood reports errors clustered by mother
+
+
+@dataclass(frozen=True)
+class Derived:
+    """What follows from a fit and needs its data. It is saved with the fit, so it holds no survey rows."""
+
+    # Values over the draws (or one value), matched to printed figures by key, as parameters are.
+    quantities: Mapping[Key, np.ndarray] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
+    notices: tuple[str, ...] = ()
+
+
+class Family(Protocol):
+    """The functions of a family's package."""
+
+    def prepare(self, spec: Any, data: Data, method: Method = "nuts") -> Problem:
+        """Pick the rows and build the designs. Raises `InputError`; imports no PyMC, compiles nothing."""
+
+    def derive(self, problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+        """``point`` is the posterior mean or the estimate; ``draws`` has a few hundred rows."""
+
+    def replicate(self, spec: Any, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
+        """New outcomes for the same women, with new effects, censored as ``data`` is."""
+
+    def twin(self, spec: Any, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Data:
+        """A synthetic sample as the spec's `twin` describes it."""
