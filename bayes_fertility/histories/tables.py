@@ -1,0 +1,194 @@
+"""The two kinds of data: a table of births and a table of spells, each with the record of how it was made."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility import files
+from bayes_fertility.errors import DataError
+from bayes_fertility.histories.rain import Rain
+from bayes_fertility.histories.variables import NEED_SEX
+
+FILE_ROW = "file_row"  # where a row came from: a sheet's line number, or a survey file's record number
+_OF_THE_CHILD = {"born", "born_earliest", "born_latest", "female", "multiple"}
+_MAY_BE_EMPTY = {"death_age", "sterilised_at"}
+
+
+class MoreColumns(Protocol):
+    """The part of a survey file that has not been read."""
+
+    @property
+    def names(self) -> Collection[str]: ...
+
+    def read(self, names: list[str], table: pd.DataFrame) -> Mapping[str, Any]:
+        """The named columns, as arrays aligned with the rows of ``table``."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Table:
+    table: pd.DataFrame
+    source: str = "data frame"  # for messages
+    kind: str = "table"  # or "dhs-births", "dhs-women", "mics", "ipums"
+    survey: Mapping[str, Any] = field(default_factory=dict)  # `code` (v000), `year`, `ever_married`, ...
+    twin_of: str | None = None  # "model" or "model:variant", if simulated from printed estimates
+    notices: tuple[str, ...] = ()
+    dropped: Mapping[str, int] = field(default_factory=dict)  # mothers set aside, by reason
+    rain: Rain | None = None
+    more: MoreColumns | None = None
+
+    def __repr__(self) -> str:
+        women = self.table["mother"].nunique()
+        return f"<{type(self).__name__} from {self.source}: {len(self.table):,} rows, {women:,} women>"
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the table's values, whatever the order of its columns and the file's format."""
+        digest = hashlib.sha256()
+        for name in sorted(set(self.table.columns) - {FILE_ROW}):
+            column = self.table[name]
+            if pd.api.types.is_numeric_dtype(column):
+                values = np.round(column.to_numpy(dtype=float, na_value=np.nan), 9) + 0.0
+                values[np.isnan(values)] = np.inf
+            else:
+                values, labels = pd.factorize(column)
+                digest.update("\0".join(map(str, labels)).encode())
+            digest.update(name.encode() + values.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    @property
+    def available(self) -> tuple[str, ...]:
+        """Every column's name, those not yet read from the file included."""
+        return tuple(dict.fromkeys([*self.table.columns, *(self.more.names if self.more else ())]))
+
+    def mothers(self) -> pd.DataFrame:
+        """Each woman's first row."""
+        return self.table.drop_duplicates("mother").reset_index(drop=True)
+
+    def with_table(self, table: pd.DataFrame) -> Self:
+        """The same record around another table, which must keep the order of rows."""
+        return replace(self, table=table.reset_index(drop=True))
+
+    def with_notice(self, text: str) -> Self:
+        return self if text in self.notices else replace(self, notices=(*self.notices, text))
+
+    def with_rain(self, rain: Rain | None) -> Self:
+        return replace(self, rain=rain)
+
+    def with_columns(self, names: Iterable[str]) -> Self:
+        """Read more of the file. Names that it lacks, or that are read already, are ignored."""
+        if self.more is None or FILE_ROW not in self.table:
+            return self
+        unread = sorted(set(names).intersection(self.more.names).difference(self.table.columns))
+        return self.with_table(self.table.assign(**self.more.read(unread, self.table))) if unread else self
+
+    def set_aside(self, rows: Any, reason: str) -> Self:
+        """Remove every mother who has a row in the mask ``rows``, and count her under ``reason``."""
+        mothers = self.table["mother"][np.asarray(rows, dtype=bool)].unique()
+        if not len(mothers):
+            return self
+        dropped = {**self.dropped, reason: self.dropped.get(reason, 0) + len(mothers)}
+        return replace(self, dropped=dropped).with_table(self.table[~self.table["mother"].isin(mothers)])
+
+    def complete(self, names: Iterable[str]) -> Self:
+        """Set aside the mothers who lack a value in one of these columns. Other names are ignored."""
+        needed = {"female" if name in NEED_SEX and name not in self.table else name for name in names}
+        data = self
+        for name in sorted(needed.intersection(self.table.columns) - _MAY_BE_EMPTY):
+            data = data.set_aside(data._lacks(name), f"missing {'sex' if name == 'female' else name}")
+            if data.table.empty:
+                raise DataError(
+                    f'{self.source}: no mother is left once those without "{name}" are set aside. '
+                    "Take that variable out of the model, or fill it in."
+                )
+        return data
+
+    def _lacks(self, name: str) -> pd.Series:
+        return self.table[name].isna()
+
+    def to_table(self) -> pd.DataFrame:
+        """The table as users write it, which `read` turns back into this one."""
+        table = self.table.drop(columns=FILE_ROW, errors="ignore")
+        for name in table.select_dtypes("float"):
+            known = table[name].dropna()
+            if ((known % 1 == 0) & (known.abs() < 2**53)).all():
+                table[name] = table[name].astype("Int64")
+        return table.assign(twin_of=self.twin_of) if self.twin_of else table
+
+    def write_csv(self, path: str | Path) -> None:
+        files.write_csv(self.to_table(), Path(path))
+
+
+class Histories(_Table):
+    """One row per live birth, sorted by mother and date. A childless woman has one row, with `born` NaN.
+
+    Always present: `mother`; `mother_born`, `observed_until`, `born`, `born_earliest` and `born_latest`,
+    in century months (the window includes both ends, and is `born` itself for an exact date); `death_age`
+    in completed months, NaN while alive; `multiple`, 0 or 1. Present if known: `female` and `sterilised`
+    (0 or 1), `sterilised_at`, `cluster`, `stratum`, `weight`, and any covariates.
+    """
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, **record: Any) -> Histories:
+        """Sort and fill in a table that is in these units already. Nothing is checked: `read` does that."""
+        absent = {"born_earliest": table["born"], "born_latest": table["born"], "death_age": np.nan}
+        table = table.assign(**{name: value for name, value in absent.items() if name not in table})
+        numbers = ["mother_born", "observed_until", "born", *absent, "female", "sterilised"]
+        table = table.astype({name: float for name in numbers if name in table})
+        # Sex and age at death order twins, so that the order of a file's rows never matters.
+        keys = [name for name in ("mother", "born", "female", "death_age") if name in table]
+        table = table.sort_values(keys, ignore_index=True)
+        multiple = table.duplicated(["mother", "born"], keep=False)
+        if "multiple" in table:
+            multiple |= table["multiple"].astype(float) > 0
+        return cls(table.assign(multiple=multiple.astype(float)), **record)
+
+    def as_spells(self, table: pd.DataFrame) -> Spells:
+        """A table of spells made from these histories, with the same source, notices and counts."""
+        record = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("table", "more")}
+        return Spells.from_table(table, **record)
+
+    def _lacks(self, name: str) -> pd.Series:
+        """A childless woman can't lack what describes a child."""
+        lacks, childless = self.table[name].isna(), self.table["born"].isna()
+        if not (lacks & childless).any():
+            return lacks
+        of_the_child = name in _OF_THE_CHILD or (
+            lacks[childless].all() and self.table.groupby("mother", observed=True)[name].nunique().max() > 1
+        )
+        return lacks & ~childless if of_the_child else lacks
+
+    def to_table(self) -> pd.DataFrame:
+        table = super().to_table()
+        if not (self.table["born_latest"] > self.table["born_earliest"]).any():
+            table = table.drop(columns=["born_earliest", "born_latest"])
+        if "female" in table:
+            table["female"] = self.table["female"].map({0.0: "male", 1.0: "female"})
+        return table.rename(columns={"female": "sex"})
+
+
+class Spells(_Table):
+    """One row per interval, sorted by mother and `order`.
+
+    Always present: `mother`, `months`, `closed` (1 if it ended in a birth, else 0) and `window` (plus or
+    minus so many months; 0 if exact). Present if known: `order`, `cluster`, `stratum`, `weight`, covariates.
+    """
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, **record: Any) -> Spells:
+        """Sort and fill in a table that is in these units already. Nothing is checked: `read` does that."""
+        if "window" not in table:
+            table = table.assign(window=0.0)
+        table = table.astype({"months": float, "closed": int, "window": float})
+        keys = [name for name in ("mother", "order") if name in table]
+        return cls(table.sort_values(keys, kind="stable", ignore_index=True), **record)
+
+
+Data = Histories | Spells
