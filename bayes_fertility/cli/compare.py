@@ -1,0 +1,98 @@
+"""`compare`: a fit beside its paper, or several fits beside one another."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayes_fertility.cli.console import notice, say, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_fertility.comparison import Comparison, Ranking
+
+
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="One fit, or several of the same data.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Folder for the results. A single fit's own folder by default."),
+    ] = None,
+) -> None:
+    """Set a fit beside its paper's printed tables, or rank several fits by log-likelihood, AIC and BIC."""
+    from bayes_fertility.comparison import compare_with_print, rank
+    from bayes_fertility.comparison.result import read_simulations
+    from bayes_fertility.files import write_csv
+    from bayes_fertility.fits import load_fit
+
+    if len(folders) > 1:
+        ranking = rank({str(folder): load_fit(folder) for folder in folders})
+        show_ranking(ranking)
+        if output:
+            write_csv(ranking.table, output / "ranking.csv")
+            say(f"Wrote {output / 'ranking.csv'}.")
+        return
+    folder = folders[0]
+    comparison = compare_with_print(load_fit(folder), read_simulations(folder))
+    show_comparison(comparison)
+    write_comparison(comparison, output or folder)
+    say(f"Wrote comparison.csv, comparison_figures.csv and comparison.png in {output or folder}.")
+
+
+def write_comparison(comparison: "Comparison", folder: Path) -> None:
+    from bayes_fertility.plots.forest import plot_forest
+    from bayes_fertility.plots.style import save
+
+    comparison.save(folder)
+    save(plot_forest(comparison), folder / "comparison.png")
+
+
+def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
+    """Without ``everything``, only the estimates and the conclusions."""
+    table = comparison.table
+    if not everything:
+        table = table[table["quantity"] == "estimate"]
+    remarks = table["reason"].where(table["reason"] != "", table["note"])
+    marks = {text: f"[{number}]" for number, text in enumerate(remarks[remarks != ""].unique(), start=1)}
+    shown = table.assign(note=remarks.map(marks).fillna("")).rename(columns=_HEADINGS)
+    columns = [
+        "term",
+        *_HEADINGS.values(),
+        *(() if comparison.kind == "transfer" else ("z", "verdict")),
+        "note",
+    ]
+    for (name, equation), rows in shown.groupby(["table", "equation"], sort=False):
+        show_table(rows[columns], f"{name}: {equation}")
+    for text, mark in marks.items():
+        say(f"{mark} {text}")
+    _show_figures(comparison.figures if everything else comparison.figures.query("quantity == 'count'"))
+    say(f"\nKind of comparison: {comparison.kind}. {comparison.meaning}", "bold")
+    for text in comparison.notes:
+        notice(text)
+    for text in comparison.findings:
+        say(text)
+
+
+_HEADINGS = {"published": "printed", "published_se": "se", "mean": "ours", "sd": "sd"}
+
+
+def _show_figures(figures: "pd.DataFrame") -> None:
+    figures = figures[figures["ours"].notna()]
+    names = figures["label"].where(figures["label"] != "", figures["term"])
+    # Shares are fractions here, however the paper prints them.
+    names = names.where(figures["quantity"] != "descriptive", figures["term"])
+    shown = figures.assign(figure=names, printed=figures["published"])
+    if len(shown):
+        show_table(shown[["table", "figure", "printed", "ours", "status"]], "Other figures, without verdicts")
+
+
+def show_ranking(ranking: "Ranking") -> None:
+    table = ranking.table.drop(columns="variant").dropna(axis="columns", how="all")
+    likelihoods = table.select_dtypes("float")
+    table[likelihoods.columns] = likelihoods.map(lambda value: f"{value:,.1f}" if value == value else "")
+    show_table(table, "Fits of the same data, the lowest AIC first")
+    for text in ranking.notes:
+        say(text)

@@ -1,0 +1,19 @@
+"""Fits beside a paper's printed tables, and beside one another."""
+
+from collections.abc import Mapping, Sequence
+from typing import overload
+
+from bayes_fertility.comparison.ranking import Ranking, rank
+from bayes_fertility.comparison.result import Comparison, compare_with_print
+from bayes_fertility.fits import Fit
+
+__all__ = ["Comparison", "Ranking", "compare", "compare_with_print", "rank"]
+
+
+@overload
+def compare(fits: Fit) -> Comparison: ...
+@overload
+def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking: ...
+def compare(fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> Comparison | Ranking:
+    """One fit is set beside its spec's printed tables; several fits of the same data are ranked."""
+    return rank(fits) if isinstance(fits, Sequence | Mapping) else compare_with_print(fits)

@@ -1,0 +1,106 @@
+"""One fit beside its paper's printed tables."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility import published
+from bayes_fertility.comparison import checks
+from bayes_fertility.comparison.kinds import Kind, classify, counts_beside_print, departures
+from bayes_fertility.comparison.ranking import criteria
+from bayes_fertility.comparison.verdicts import judge
+from bayes_fertility.errors import DataError
+from bayes_fertility.files import write_csv
+from bayes_fertility.fits import Fit
+
+_KEY = ["equation", "term"]
+_OURS = ["mean", "sd", "lower", "upper"]
+_FIGURES = ["table", "quantity", "equation", "term", "label", "published", "ours", "status", "note"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """All numbers are on the scale of the coefficients, so printed ratios are logs."""
+
+    title: str
+    kind: str  # "replication", "recovery" or "transfer"
+    meaning: str  # what agreement means in that kind
+    table: pd.DataFrame  # estimates and what follows from them, with z and verdict
+    figures: pd.DataFrame  # counts, descriptives, likelihoods and simulations, which get no verdict
+    notes: tuple[str, ...]  # what to know before reading the table
+    findings: tuple[str, ...]  # the table in a few sentences, and the checks on a twin
+
+    @property
+    def coverage(self) -> float:
+        """The share of comparable printed estimates that lie inside our 95% intervals."""
+        return checks.coverage(self.table)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self.title}: {self.kind}. {self.meaning}", *self.notes, *self.findings])
+
+    def save(self, folder: Path | str) -> None:
+        write_csv(self.table, Path(folder) / "comparison.csv")
+        write_csv(self.figures, Path(folder) / "comparison_figures.csv")
+
+
+def compare_with_print(fit: Fit, simulations: pd.DataFrame | None = None) -> Comparison:
+    """``simulations`` is the fit's ``counterfactuals.csv``, if its scenarios have been run."""
+    spec = fit.spec
+    column = published.printed_variant(spec)
+    kind = classify(spec, fit.run)
+    ours = pd.concat([part[_KEY + _OURS] for part in (fit.summary, fit.derived) if len(part)])
+    rows = published.printed(spec).merge(ours.drop_duplicates(_KEY), on=_KEY, how="left")
+    rows = rows.astype(dict.fromkeys(_OURS, float))
+    # A derived number without a spread, such as a test statistic, can't have a z.
+    lone = rows["mean"].notna() & ~(rows["sd"] > 0)
+    judged = (rows["kind"] == "estimate") | ((rows["kind"] == "derived") & ~lone)
+    table = judge(rows[judged], kind)
+    figures = _figures(rows[~judged], fit, kind, simulations)
+
+    notes = list(kind.notes)
+    if different := departures(spec):
+        notes.append(f'The fitted model differs from the printed one, "{column}", in {"; ".join(different)}.')
+    if fit.run.get("converged") is False:
+        notes.append("The fit has not converged, so nothing here can be relied on.")
+    findings = checks.verdict_counts(table)
+    if kind.name == "recovery":
+        has_simulations = (rows["kind"] == "simulation").any()
+        findings += checks.on_twin(table, figures, counts_beside_print(spec, fit.run), has_simulations)
+    title = f"{spec.name} ({spec.variant})" if spec.variant else spec.name
+    return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
+
+
+def _figures(rows: pd.DataFrame, fit: Fit, kind: Kind, simulations: pd.DataFrame | None) -> pd.DataFrame:
+    counts = counts_beside_print(fit.spec, fit.run)
+    known = {("count", row.equation, row.term): row.ours for row in counts.itertuples()}
+    known |= {("fit", "fit", name): value for name, value in criteria(fit).items()}
+    if simulations is not None:
+        # The first scenario is the benchmark, and is printed as levels; the others as percent changes.
+        for row in simulations.itertuples():
+            as_level = row.scenario == simulations["scenario"].iloc[0] or np.isnan(row.change_percent)
+            known["simulation", row.scenario, row.outcome] = row.level if as_level else row.change_percent
+    ours = [known.get((row.kind, row.equation, row.term), row.mean) for row in rows.itertuples()]
+    figures = rows.assign(
+        quantity=rows["kind"],
+        published=rows["as_printed"],
+        ours=np.array(ours, dtype=float),
+        status=rows["status"] if kind.name == "recovery" else rows["status"].replace("calibrated", ""),
+    )
+    figures = figures[(figures["quantity"] != "simulation") | figures["ours"].notna()]
+    return figures[_FIGURES].reset_index(drop=True)
+
+
+def read_simulations(folder: Path) -> pd.DataFrame | None:
+    """The results of the scenarios that have been run on the fit in a folder, if any have."""
+    path = folder / "counterfactuals.csv"
+    if not path.is_file():
+        return None
+    try:
+        table = pd.read_csv(path, usecols=["scenario", "outcome", "level", "change_percent"])
+        return table.astype({"level": float, "change_percent": float})
+    except (OSError, ValueError) as error:
+        raise DataError(
+            f"{path}: can't be read ({error}). Run `counterfactual` again, or delete it."
+        ) from error

@@ -1,0 +1,16 @@
+"""The `[published]` section: where a spec's printed tables are, and which column a variant is."""
+
+from pydantic import PositiveInt
+
+from bayes_fertility.spec.section import Section
+
+
+class Published(Section):
+    # A folder of CSV files: the name of a shipped one, or a path.
+    tables: str
+    # The printed column to compare with. By default the variant's own, or else "published".
+    variant: str | None = None
+    # A twin takes the estimates that its own column doesn't print from this one.
+    fill_from: str | None = None
+    # By equation, the birth order of the child at which the paper gives marginal effects.
+    benchmark_order: dict[str, PositiveInt] = {}

@@ -1,0 +1,67 @@
+"""The `[recipe]` section: how a spec's sample and covariates come from a survey's variables."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from bayes_fertility.expressions import Expression
+from bayes_fertility.spec.section import Section
+
+OTHERWISE = "otherwise"
+
+# An expression, or a table of category = condition whose first entry is the reference.
+Rule = str | dict[str, str]
+
+
+def expressions_of(rule: Rule) -> list[Expression]:
+    texts = [rule] if isinstance(rule, str) else rule.values()
+    return [Expression(text) for text in texts if text != OTHERWISE]
+
+
+def variables_of(rule: Rule) -> frozenset[str]:
+    return frozenset(name for expression in expressions_of(rule) for name in expression.variables)
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
+
+
+def _checked(rules: Any) -> Any:
+    for rule in rules:
+        if not variables_of(rule):
+            raise ValueError(f"the rule {rule!r} names no variable of the data")
+    return rules
+
+
+# Alternatives: the first whose variables the file has is used.
+Rules = Annotated[list[Rule], BeforeValidator(_listed), AfterValidator(_checked)]
+Conditions = Annotated[list[str], BeforeValidator(_listed), AfterValidator(_checked)]
+
+
+class Replication(Section):
+    """The paper's own survey: how to recognise it, and the rules that hold for it alone."""
+
+    title: str
+    request: str = ""  # the file to ask the survey's owner for
+    codes: list[str]  # DHS's v000
+    years: list[int] = []  # of fieldwork; a country can have two surveys under one code
+    sample: dict[str, Conditions] = {}
+    covariates: dict[str, Rules] = {}
+    unconfirmed: list[str] = []  # codes that were found in no public source
+
+    def matches(self, survey: Mapping[str, Any]) -> bool:
+        year = survey.get("year")
+        in_time = not self.years or year is None or min(self.years) <= year <= max(self.years)
+        return str(survey.get("code", "")).strip().upper() in map(str.upper, self.codes) and in_time
+
+
+class Recipe(Section):
+    sample: dict[str, Conditions] = {}  # the reason for setting a mother aside = the condition to keep her
+    covariates: dict[str, Rules] = {}
+    also: list[str] = []  # covariates to build although no formula names them
+    rare: int = Field(default=20, ge=0)  # a category needs this many mothers, or 2% of them if that is less
+    replications: dict[str, Replication] = {}
+
+    def replication_for(self, survey: Mapping[str, Any] | None) -> Replication | None:
+        return next((entry for entry in self.replications.values() if entry.matches(survey or {})), None)
