@@ -1,0 +1,35 @@
+"""`simulate`: a paper's synthetic twin as a CSV file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayes_fertility.cli.console import say
+from bayes_fertility.errors import InputError
+
+
+def simulate(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model, or the path of a spec.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.csv", help="The file to write.")],
+    variant: Annotated[str | None, typer.Option(help="A variant of the model.")] = None,
+    mothers: Annotated[int | None, typer.Option(min=1, help="How many; by default the paper's number.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
+) -> None:
+    """Simulate a sample from a paper's printed estimates: its synthetic twin."""
+    from bayes_fertility import twins
+    from bayes_fertility.spec import load_spec
+
+    if output.is_dir() or output.suffix.lower() != ".csv":
+        raise InputError(f"{output}: a twin is written as a CSV file. Give a name that ends in .csv.")
+    spec = load_spec(model, variant)
+    data = twins.simulate(spec, mothers, seed)
+    _, *rain = twins.save(data, output)
+    table = data.table
+    rows = f"{table['born'].count():,} births" if "born" in table else f"{len(table):,} intervals"
+    say(f"Wrote {output}: {rows} of {table['mother'].nunique():,} women.")
+    for path in rain:
+        say(f"Wrote its rain to {path}. Give that file to `fit` with --rain.")
+    say(f"This is {data.source}. It tests the code, and is not the paper's data.")
+    if assumed := twins.assumptions(spec):
+        say("Assumed, since the paper doesn't print it:" + "".join(f"\n  - {line}" for line in assumed))

@@ -1,0 +1,90 @@
+"""Birth histories as a survey would record them: synthetic twins, and replicates of a sample."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.errors import SpecError
+from bayes_fertility.families.sequence.simulate_process import Noise, Process
+from bayes_fertility.families.sequence.simulate_predictors import CHANGING
+from bayes_fertility.design import require_variables
+from bayes_fertility.histories import Histories, century_month
+from bayes_fertility.population import draw_effects, draw_margin, draw_women, sample_size
+from bayes_fertility.spec.scenarios import SequenceScenario
+from bayes_fertility.spec.sequence import SequenceSpec
+from bayes_fertility.spec.twin import Margin, SequenceTwin
+
+KAPPA = ("continuation", "kappa")
+AS_OBSERVED = SequenceScenario(horizon="observed", max_births=40, max_age=150)
+_OF_THE_CHILD = ["born", "born_earliest", "born_latest", "female", "death_age", "multiple"]
+_ATTEMPTS = 200
+
+
+def twin(spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Histories:
+    """A synthetic sample as the spec's `twin` describes it."""
+    described = spec.twin or SequenceTwin()
+    dates = _dates(described, sample_size(described, mothers), rng)
+    women = draw_women(described, mothers, rng, given=dates)
+    require_variables(f"{spec.name}, [twin.covariates]", spec.formulas, CHANGING | set(women))
+    table = _recorded(spec, women, parameters, described.female, rng)
+    return Histories.from_table(table)
+
+
+def replicate(spec: SequenceSpec, data: Histories, parameters: pd.Series, rng: np.random.Generator) -> Histories:
+    """New histories for the same mothers, from their first births to the end of their observation."""
+    women = first_births(data)
+    table = _recorded(spec, women, parameters, share_of_girls(data), rng)
+    absent = [name for name in ("female", "sterilised") if name in table and name not in data.table]
+    return data.with_table(Histories.from_table(table.drop(columns=absent)).table)
+
+
+def first_births(data: Histories) -> pd.DataFrame:
+    """Each mother's row at her first birth, less what a simulation draws anew."""
+    first = data.mothers().dropna(subset="born").reset_index(drop=True)
+    return first.drop(columns=[*_OF_THE_CHILD[1:], "sterilised", "sterilised_at"], errors="ignore")
+
+
+def share_of_girls(data: Histories) -> float:
+    return float(data.table["female"].mean()) if "female" in data.table else SequenceTwin().female
+
+
+def _dates(described: SequenceTwin, size: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Whole century months. Where a first birth would follow the interview, the dates are drawn again.
+
+    She keeps her age at first birth for as long as can be, so that its margin holds among mothers.
+    """
+
+    def months(margin: Margin) -> np.ndarray:
+        return np.floor(12 * np.asarray(draw_margin(margin, len(left), rng), dtype=float) + 1e-6)
+
+    left = np.arange(size)
+    age, until, born = np.empty((3, size))
+    for attempt in range(_ATTEMPTS):
+        if attempt == 0 or attempt > _ATTEMPTS // 2:
+            age[left] = months(described.age_at_first_birth)
+        until[left] = century_month(0, months(described.interview_year) + 1)
+        if described.first_birth_year:
+            born[left] = century_month(0, months(described.first_birth_year) + 1)
+        else:
+            born[left] = until[left] - months(described.age_at_interview) + age[left]
+        left = np.flatnonzero(born > until)
+        if not len(left):
+            return pd.DataFrame({"mother_born": born - age, "observed_until": until, "born": born})
+    raise SpecError("[twin]: almost every first birth falls after the interview. Check its ages and years.")
+
+
+def _recorded(
+    spec: SequenceSpec, women: pd.DataFrame, parameters: pd.Series, female: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A births table. A mother who has decided to stop is sterilised with probability kappa."""
+    effects = {name: a[None] for name, a in draw_effects(spec.effect_structure, parameters, women, rng).items()}
+    process = Process(spec, women, parameters.index, female, AS_OBSERVED)
+    noise = Noise(len(women), spec.mortality_errors == "logit", rng)
+    stopped, births = np.zeros(len(women), dtype=bool), []
+    for step in process.births(parameters.to_frame().T, effects, noise, recorded=True):
+        stopped[step.rows] = step.stopped
+        child = {"born": step.birth.born, "female": step.birth.female, "death_age": step.death_age}
+        births.append(pd.DataFrame(child, index=step.rows))
+    women = women.assign(observed_until=np.maximum(np.floor(process.last_month()), women["born"]))
+    if spec.sterilisation and parameters.get(KAPPA, 0.0) > 0:
+        women["sterilised"] = stopped & (rng.random(len(women)) < parameters[KAPPA])
+    return women.drop(columns="born").join(pd.concat(births)).reset_index(drop=True)

@@ -1,0 +1,96 @@
+"""Synthetic twins: samples simulated from a paper's printed estimates.
+
+A twin tests our code. It is not the paper's data.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility import published
+from bayes_fertility.errors import DataError, InputError, SpecError, suggest
+from bayes_fertility.families import family_of
+from bayes_fertility.files import write_csv
+from bayes_fertility.histories import Data
+from bayes_fertility.parameters import LEVELS, as_parameters
+from bayes_fertility.spec import Spec
+from bayes_fertility.spec.twin import Margin
+
+if TYPE_CHECKING:
+    from bayes_fertility.fits import Fit
+
+MAX_MOTHERS = 2_000_000
+
+
+def twin_name(spec: Spec) -> str:
+    return f"{spec.name}:{spec.variant}" if spec.variant else spec.name
+
+
+def twin_parameters(spec: Spec) -> pd.Series:
+    """The printed estimates and the twin's assumed values, less the equations and effects that are off."""
+    assumed = spec.twin.assumed if spec.twin else {}
+    known = [*spec.REQUIRED, *spec.OPTIONAL, *LEVELS]
+    if unknown := [name for name in assumed if name not in known]:
+        problems = [f'twin.assumed: "{name}" is not an equation; {suggest(name, known)}' for name in unknown]
+        raise SpecError.listing(spec.name, problems)
+    values = published.parameters(spec).to_dict()
+    values |= {(equation, term): value for equation, terms in assumed.items() for term, value in terms.items()}
+    present = [*spec.equations, *(level for level in LEVELS if getattr(spec.effects, level))]
+    return as_parameters({key: value for key, value in values.items() if key[0] in present})
+
+
+def assumptions(spec: Spec) -> list[str]:
+    """What the twin assumes because the paper doesn't print it, a line each."""
+    if spec.twin is None:
+        return []
+    margins = {**dict(spec.twin), **spec.twin.covariates}
+    notes = {name: m.assumed for name, m in margins.items() if isinstance(m, Margin) and m.assumed}
+    return [f"{subject}: {text}" for subject, text in (notes | spec.twin.assumptions).items()]
+
+
+def simulate(spec: Spec, mothers: int | None = None, seed: int = 0) -> Data:
+    """The spec's twin, at the paper's size unless ``mothers`` is given. The same seed gives the same twin."""
+    if mothers is not None and not 1 <= mothers <= MAX_MOTHERS:
+        raise InputError(f"A twin has from 1 to {MAX_MOTHERS:,} mothers, not {mothers:,}.")
+    if seed < 0:
+        raise InputError(f"A seed is a whole number from 0 up, not {seed}.")
+    if spec.twin is None:
+        raise SpecError(
+            f"{spec.name} has no [twin], so there is nothing to simulate from. Give a data file, or describe "
+            "a sample under [twin], as the shipped specs do."
+        )
+    parameters = twin_parameters(spec)
+    if missing := [name for name in spec.equations if name not in {key[0] for key in parameters.index}]:
+        problems = [f'nothing gives values to "{name}"; write them under [twin.assumed]' for name in missing]
+        raise SpecError.listing(spec.name, problems)
+    data = family_of(spec).twin(spec, parameters, mothers, np.random.default_rng(seed))
+    return replace(data, source=f"the synthetic twin of {twin_name(spec)}", twin_of=twin_name(spec))
+
+
+def save(data: Data, path: str | Path) -> list[Path]:
+    """Write a twin as CSV, and its rain, if it has any, beside it. Returns the files."""
+    path = Path(path)
+    data.write_csv(path)
+    if data.rain is None:
+        return [path]
+    rain_path = path.with_suffix(".rain.csv")
+    write_csv(data.rain.table, rain_path)
+    return [path, rain_path]
+
+
+def data_of(fit: "Fit", data: Data | None = None) -> Data:
+    """The data of a fit, checked against its digest. A twin is simulated again from the fit's seed."""
+    twin_of = fit.run.get("twin_of")
+    if data is None and twin_of and fit.spec.twin:
+        data = simulate(fit.spec.with_variant(twin_of.partition(":")[2] or None), seed=fit.run["seed"])
+        data = data if data.digest == fit.run["digest"] else None
+    if data is None:
+        raise DataError(
+            f"A saved fit holds no survey rows, and this needs those of {fit.run.get('source', 'its data')}. "
+            "Give that file with --data, or in Python as `data`."
+        )
+    fit.require_same_data(data)
+    return data
