@@ -47,6 +47,8 @@ class Scalar:
     support: Literal["real", "positive", "unit"]
     prior: Prior
     start: float
+    # Its equation's coefficients are the ones that carry the default prior, plus `drift` times this value.
+    drift: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

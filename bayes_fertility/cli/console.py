@@ -1,0 +1,53 @@
+"""Terminal output. Text is never read as markup, since labels come from users' files."""
+
+import re
+import sys
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub("?", text), style=style)
+
+
+def say(text: str, style: str = "") -> None:
+    Console().print(_text(text, style), soft_wrap=True)
+
+
+def notice(text: str) -> None:
+    say(f"Note: {text}", "yellow")
+
+
+def complain(text: str) -> None:
+    Console(stderr=True).print(_text(text, "red"), soft_wrap=True)
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if value != value:
+        return ""
+    if abs(value) >= 1000 or (value.is_integer() and abs(value) > 1):
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+
+
+def show_table(table: "pd.DataFrame", title: str = "") -> None:
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name, column in table.items():
+        numeric = column.dtype.kind in "iuf"
+        shown.add_column(_text(str(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in table.itertuples(index=False):
+        shown.add_row(*(_text(_cell(value)) for value in row))
+    if title:
+        say(f"\n{title}", "bold")
+    Console(width=None if sys.stdout.isatty() else 200).print(shown)

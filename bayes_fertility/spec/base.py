@@ -1,0 +1,180 @@
+"""The keys that every family's spec has, and how variants and changes are laid over them."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator
+
+from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.formula import Formula, parse_formula
+from bayes_fertility.spec.priors import Prior, nested_priors
+from bayes_fertility.spec.published import Published
+from bayes_fertility.spec.recipe import Recipe
+from bayes_fertility.spec.scenarios import Scenario
+from bayes_fertility.spec.section import Section
+from bayes_fertility.spec.twin import Twin
+
+
+class Effects(Section):
+    mother: bool = False
+    cluster: bool = False
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay ``changes`` over ``base``, table by table. ``false`` removes a table or a text."""
+    result = dict(base)
+    for key, value in changes.items():
+        old = result.get(key)
+        if value is False and isinstance(old, Mapping | str):
+            del result[key]
+        elif isinstance(value, Mapping) and isinstance(old, Mapping) and "dist" not in value:
+            result[key] = merged(old, value)
+        else:
+            result[key] = value
+    return result
+
+
+class Spec(Section):
+    """A model: its family, equations, effects and priors, with one of its variants applied."""
+
+    REQUIRED: ClassVar[tuple[str, ...]] = ()
+    OPTIONAL: ClassVar[tuple[str, ...]] = ()
+
+    family: str
+    title: str = ""
+    citation: str = ""
+    description: str = ""
+    equations: dict[str, str]
+    effects: Effects = Effects()
+    priors: dict[str, dict[str, Prior]] = {}
+    variants: dict[str, dict[str, Any]] = Field(default={}, repr=False)
+    published: Published | None = Field(default=None, repr=False)
+    recipe: Recipe | None = Field(default=None, repr=False)
+    twin: Twin | None = Field(default=None, repr=False)
+    scenarios: dict[str, Scenario] = Field(default={}, repr=False)
+
+    _name: str = PrivateAttr("spec")
+    _text: str = PrivateAttr("")
+    _variant: str | None = PrivateAttr(None)
+    _keys: dict[str, Any] = PrivateAttr({})
+    _changes: tuple[dict[str, Any], ...] = PrivateAttr(())
+
+    @field_validator("equations")
+    @classmethod
+    def _check_equations(cls, equations: dict[str, str]) -> dict[str, str]:
+        known = cls.REQUIRED + cls.OPTIONAL
+        problems = [f'"{name}" is required' for name in cls.REQUIRED if name not in equations]
+        for name, text in equations.items():
+            if name not in known:
+                problems.append(f'"{name}" is not an equation of this family; {suggest(name, known)}')
+            try:
+                parse_formula(text)
+            except SpecError as error:
+                problems.append(f"{name}: {error}")
+        if problems:
+            raise ValueError("\n".join(problems))
+        return equations
+
+    @field_validator("priors", mode="before")
+    @classmethod
+    def _nest_priors(cls, priors: Any) -> Any:
+        return nested_priors(priors) if isinstance(priors, Mapping) else priors
+
+    @classmethod
+    def assemble(
+        cls,
+        keys: dict[str, Any],
+        name: str,
+        text: str,
+        variant: str | None = None,
+        changes: tuple[dict[str, Any], ...] = (),
+    ) -> Self:
+        """Validate a spec file's ``keys`` under a variant, with later ``changes`` laid over it in turn."""
+        current = keys
+        for layer in [*_variant_layers(keys.get("variants", {}), variant, name), *changes]:
+            current = merged(current, layer)
+        try:
+            spec = cls.model_validate(current)
+        except ValidationError as error:
+            problems = [
+                f"{'.'.join(map(str, item['loc']))}: {line}".removeprefix(": ")
+                for item in error.errors()
+                for line in item["msg"].removeprefix("Value error, ").splitlines()
+            ]
+            raise SpecError.listing(f"{name}, variant {variant}" if variant else name, problems) from None
+        spec._name, spec._text, spec._variant, spec._keys, spec._changes = name, text, variant, keys, changes
+        return spec
+
+    @property
+    def name(self) -> str:
+        """The file's name without its ending."""
+        return self._name.removesuffix(".toml")
+
+    @property
+    def text(self) -> str:
+        """The TOML as it was read."""
+        return self._text
+
+    @property
+    def variant(self) -> str | None:
+        return self._variant
+
+    @property
+    def changes(self) -> tuple[dict[str, Any], ...]:
+        """What has been laid over the text and its variant."""
+        return self._changes
+
+    @property
+    def variant_names(self) -> list[str]:
+        return list(self.variants)
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {name: parse_formula(text) for name, text in self.equations.items()}
+
+    def with_variant(self, variant: str | None) -> Self:
+        """The file's spec under another variant, without later changes."""
+        return self.assemble(self._keys, self._name, self._text, variant)
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with TOML keys laid over it as a variant's are: ``changed(effects={"cluster": False})``."""
+        try:
+            if "priors" in keys:
+                keys["priors"] = {
+                    equation: {
+                        term: prior if prior is False else Prior.model_validate(prior)
+                        for term, prior in terms.items()
+                    }
+                    for equation, terms in nested_priors(keys["priors"]).items()
+                }
+        except ValidationError as error:
+            raise SpecError(f"priors: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        except ValueError as error:
+            raise SpecError(f"priors: {error}") from None
+        return self.assemble(
+            self._keys, self._name, self._text, self._variant, (*self._changes, _plain(keys))
+        )
+
+
+def _plain(value: Any) -> Any:
+    """Sections and priors as the keys that would make them, so that changes can be saved as JSON."""
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json", by_alias=True, exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _variant_layers(variants: Any, variant: str | None, source: str) -> list[dict[str, Any]]:
+    """The variant's keys, after those of the variants that it extends."""
+    layers: dict[str, dict[str, Any]] = {}
+    while variant is not None:
+        if not isinstance(variant, str) or variant not in variants:
+            raise SpecError(f'{source} has no variant "{variant}"; {suggest(variant, variants)}')
+        if variant in layers:
+            raise SpecError(f'{source}: the variant "{variant}" extends itself. Remove one `extends`.')
+        if not isinstance(variants[variant], Mapping) or {"family", "variants"} & set(variants[variant]):
+            raise SpecError(f"{source}: [variants.{variant}] must be a table, without family or variants.")
+        layers[variant] = dict(variants[variant])
+        variant = layers[variant].pop("extends", None)
+    return list(layers.values())[::-1]

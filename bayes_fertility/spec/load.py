@@ -1,0 +1,70 @@
+"""Reading a spec from a file or from text."""
+
+import codecs
+import tomllib
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.files import shipped
+from bayes_fertility.spec.base import Spec
+
+FAMILIES = ("sequence", "duration", "cox", "monthly")
+MAX_BYTES = 1_000_000
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in shipped("models").glob("*.toml"))
+
+
+def load_spec(model: str | Path, variant: str | None = None) -> Spec:
+    """A shipped spec by name, or a spec file by path, with one of its variants applied."""
+    ours = str(model) in shipped_names()
+    path = shipped("models") / f"{model}.toml" if ours else Path(model)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError:
+        raise SpecError(
+            f'"{model}" is neither a shipped model nor a readable spec file; '
+            f"{suggest(str(model), shipped_names())}"
+        ) from None
+    if len(raw) > MAX_BYTES or raw.startswith(b"PK\x03\x04"):
+        raise SpecError(f"{path.name} is not a spec: a spec is TOML text under 1 MB. Name the model first.")
+    spec = parse_spec(_decoded(raw), path.name)
+    if not ours:
+        for name in spec.variant_names:
+            spec.with_variant(name)
+    return spec.with_variant(variant) if variant else spec
+
+
+def parse_spec(
+    text: str, name: str = "spec", variant: str | None = None, changes: tuple[dict[str, Any], ...] = ()
+) -> Spec:
+    """A spec from TOML text."""
+    try:
+        keys = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Replace its curly quotes with plain ones (").' if set(text) & set("“”") else "Mend that line."
+        raise SpecError(f"{name} is not valid TOML: {error}. {hint}") from None
+    family = keys.get("family")
+    if family not in FAMILIES:
+        cause = "family: is required" if family is None else f'family: "{family}" is unknown'
+        raise SpecError(f"{name}: {cause}; {suggest(str(family), FAMILIES)}")
+    kind: type[Spec] = getattr(import_module(f"{__package__}.{family}"), f"{family.title()}Spec")
+    return kind.assemble(keys, name, text, variant, changes)
+
+
+def _decoded(raw: bytes) -> str:
+    """Text as any Windows editor may have saved it."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16", errors="replace")
+    elif b"\0" in raw[:2]:
+        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")

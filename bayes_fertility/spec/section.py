@@ -1,0 +1,35 @@
+"""The base of every table in a spec."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from bayes_fertility.errors import suggest
+
+
+class Section(BaseModel):
+    """Frozen, and strict about keys: an unknown one is reported with the nearest known ones."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _name_unknown_keys(cls, value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError as error:
+            keys = [field.alias or name for name, field in cls.model_fields.items() if not field.exclude]
+            details = []
+            for item in error.errors():
+                message = item["msg"].removeprefix("Value error, ")
+                if item["type"] == "extra_forbidden":
+                    message = f"unknown key; {suggest(str(item['loc'][-1]), keys)}"
+                elif item["type"] == "literal_error":
+                    choices = item["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+                    message = f'"{item["input"]}" is unknown; {suggest(item["input"], choices)}'
+                elif item["type"] == "missing":
+                    message = "is required"
+                problem = PydanticCustomError("spec", "{message}", {"message": message})
+                details.append(InitErrorDetails(type=problem, loc=item["loc"], input=item["input"]))
+            raise ValidationError.from_exception_data(cls.__name__, details) from None
