@@ -1,5 +1,6 @@
 """A paper's printed tables, read from CSV and put on the scale of our parameters."""
 
+import functools
 import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
@@ -55,7 +56,14 @@ def read_tables(folder: Path) -> pd.DataFrame:
     ``se`` the standard error (from the t-value if only that is printed), and ``rounding`` half a unit of
     the last printed digit.
     """
-    rows = pd.concat([_read_file(path) for path in sorted(folder.glob("*.csv"))], ignore_index=True)
+    files = tuple((path, path.stat().st_mtime_ns) for path in sorted(folder.resolve().glob("*.csv")))
+    return _read_files(files).copy()
+
+
+@functools.lru_cache(maxsize=16)
+def _read_files(files: tuple[tuple[Path, int], ...]) -> pd.DataFrame:
+    """Each file comes with the time of its last change, so that an edited one is read again."""
+    rows = pd.concat([_read_file(path) for path, _ in files], ignore_index=True)
     best = rows["corrected"].fillna(rows["published"]).to_numpy()
     se = rows["published_se"].fillna((rows["published"] / rows["published_t"]).abs()).to_numpy()
     value, as_printed, slope = np.full((3, len(rows)), np.nan)

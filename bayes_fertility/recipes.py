@@ -35,7 +35,7 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     elif replication := recipe.replication_for(data.survey):
         sample |= replication.sample
         covariates |= replication.covariates
-        data = data.with_notice(_recognised(replication))
+        data = _without(data.with_notice(_recognised(replication)), replication.covariates)
 
     used = {name for formula in spec.formulas.values() for name in formula.variables}
     # Some families pick their rows by a condition of their own, which may name covariates too.
@@ -65,6 +65,17 @@ def _recognised(replication: Replication) -> str:
     return text
 
 
+def _without(data: Data, covariates: Rules) -> Data:
+    """A survey's own rule for a covariate wins over the general column that the reader made of it."""
+    available = set(data.available)
+    replaced = [
+        name
+        for name, rules in covariates.items()
+        if any(variables_of(rule) <= available - {name} for rule in rules)
+    ]
+    return data.with_table(data.table.assign(**dict.fromkeys(replaced, np.nan)))
+
+
 def _replication_rules(recipe: Recipe, names: Iterable[str]) -> Rules:
     surveys = recipe.replications.values()
     return {name: [rule for survey in surveys for rule in survey.covariates.get(name, [])] for name in names}
@@ -76,7 +87,7 @@ def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: se
     The rules that hold ``elsewhere`` only put the categories of the data's own columns in order.
     """
     for name, rules in reversed(list(covariates.items())):
-        if name in wanted and name not in data.available:
+        if name in wanted:
             wanted = wanted.union(*map(variables_of, rules))
     data = data.with_columns(wanted)
     table = data.table.copy()

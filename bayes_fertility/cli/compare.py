@@ -24,7 +24,7 @@ def compare(
 ) -> None:
     """Set a fit beside its paper's printed tables, or rank several fits by log-likelihood, AIC and BIC."""
     from bayes_fertility.comparison import compare_with_print, rank
-    from bayes_fertility.comparison.result import read_simulations
+    from bayes_fertility.comparison.simulations import read_simulations
     from bayes_fertility.files import write_csv
     from bayes_fertility.fits import load_fit
 

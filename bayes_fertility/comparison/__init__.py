@@ -1,11 +1,15 @@
 """Fits beside a paper's printed tables, and beside one another."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 from bayes_fertility.comparison.ranking import Ranking, rank
 from bayes_fertility.comparison.result import Comparison, compare_with_print
-from bayes_fertility.fits import Fit
+
+if TYPE_CHECKING:
+    from bayes_fertility.fits import Fit
 
 __all__ = ["Comparison", "Ranking", "compare", "compare_with_print", "rank"]
 

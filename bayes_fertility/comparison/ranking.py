@@ -1,15 +1,19 @@
 """Several fits of the same data, ranked by log-likelihood, AIC and BIC."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_fertility import published
 from bayes_fertility.errors import DataError
-from bayes_fertility.fits import Fit
+
+if TYPE_CHECKING:
+    from bayes_fertility.fits import Fit
 
 # Keys of a spec that decide what the likelihood is a probability of.
 _OUTCOME_KEYS = (

@@ -1,7 +1,11 @@
 """One fit beside its paper's printed tables."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +15,11 @@ from bayes_fertility.comparison import checks
 from bayes_fertility.comparison.kinds import Kind, classify, counts_beside_print, departures
 from bayes_fertility.comparison.ranking import criteria
 from bayes_fertility.comparison.verdicts import judge
-from bayes_fertility.errors import DataError
 from bayes_fertility.files import write_csv
-from bayes_fertility.fits import Fit
+from bayes_fertility.parameters import Key
+
+if TYPE_CHECKING:
+    from bayes_fertility.fits import Fit
 
 _KEY = ["equation", "term"]
 _OURS = ["mean", "sd", "lower", "upper"]
@@ -45,8 +51,8 @@ class Comparison:
         write_csv(self.figures, Path(folder) / "comparison_figures.csv")
 
 
-def compare_with_print(fit: Fit, simulations: pd.DataFrame | None = None) -> Comparison:
-    """``simulations`` is the fit's ``counterfactuals.csv``, if its scenarios have been run."""
+def compare_with_print(fit: Fit, simulations: Mapping[Key, float] | None = None) -> Comparison:
+    """``simulations`` are the fit's results by scenario and outcome, as `read_simulations` gives them."""
     spec = fit.spec
     column = published.printed_variant(spec)
     kind = classify(spec, fit.run)
@@ -72,15 +78,13 @@ def compare_with_print(fit: Fit, simulations: pd.DataFrame | None = None) -> Com
     return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
 
 
-def _figures(rows: pd.DataFrame, fit: Fit, kind: Kind, simulations: pd.DataFrame | None) -> pd.DataFrame:
+def _figures(
+    rows: pd.DataFrame, fit: Fit, kind: Kind, simulations: Mapping[Key, float] | None
+) -> pd.DataFrame:
     counts = counts_beside_print(fit.spec, fit.run)
     known = {("count", row.equation, row.term): row.ours for row in counts.itertuples()}
     known |= {("fit", "fit", name): value for name, value in criteria(fit).items()}
-    if simulations is not None:
-        # The first scenario is the benchmark, and is printed as levels; the others as percent changes.
-        for row in simulations.itertuples():
-            as_level = row.scenario == simulations["scenario"].iloc[0] or np.isnan(row.change_percent)
-            known["simulation", row.scenario, row.outcome] = row.level if as_level else row.change_percent
+    known |= {("simulation", *key): value for key, value in (simulations or {}).items()}
     ours = [known.get((row.kind, row.equation, row.term), row.mean) for row in rows.itertuples()]
     figures = rows.assign(
         quantity=rows["kind"],
@@ -90,17 +94,3 @@ def _figures(rows: pd.DataFrame, fit: Fit, kind: Kind, simulations: pd.DataFrame
     )
     figures = figures[(figures["quantity"] != "simulation") | figures["ours"].notna()]
     return figures[_FIGURES].reset_index(drop=True)
-
-
-def read_simulations(folder: Path) -> pd.DataFrame | None:
-    """The results of the scenarios that have been run on the fit in a folder, if any have."""
-    path = folder / "counterfactuals.csv"
-    if not path.is_file():
-        return None
-    try:
-        table = pd.read_csv(path, usecols=["scenario", "outcome", "level", "change_percent"])
-        return table.astype({"level": float, "change_percent": float})
-    except (OSError, ValueError) as error:
-        raise DataError(
-            f"{path}: can't be read ({error}). Run `counterfactual` again, or delete it."
-        ) from error
