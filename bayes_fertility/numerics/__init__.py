@@ -1,0 +1,27 @@
+"""Building blocks of the compiled likelihood kernels."""
+
+from bayes_fertility.numerics.compiling import inline, jit
+from bayes_fertility.numerics.elementary import exp, log
+from bayes_fertility.numerics.links import (
+    log_normal_cdf,
+    logistic_parts,
+    normal_cdf,
+    normal_parts,
+    normal_pdf,
+)
+from bayes_fertility.numerics.quadrature import gauss_hermite
+from bayes_fertility.numerics.threads import in_threads
+
+__all__ = [
+    "exp",
+    "gauss_hermite",
+    "in_threads",
+    "inline",
+    "jit",
+    "log",
+    "log_normal_cdf",
+    "logistic_parts",
+    "normal_cdf",
+    "normal_parts",
+    "normal_pdf",
+]
