@@ -1,5 +1,6 @@
 """Applying a spec's recipe: its sample and covariates, from whatever variables a file has."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
@@ -37,15 +38,17 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
         covariates |= replication.covariates
         data = _without(data.with_notice(_recognised(replication)), replication.covariates)
 
-    used = {name for formula in spec.formulas.values() for name in formula.variables}
     # Some families pick their rows by a condition of their own, which may name covariates too.
     conditions = [
         getattr(spec, "sample", None) or "1",
         *(rule for rules in sample.values() for rule in rules),
     ]
-    wanted = used.union(recipe.also, *map(variables_of, conditions))
+    stand_ins = [substitute.by for substitute in recipe.substitutes.values()]
+    wanted = _used(spec).union(recipe.also, stand_ins, *map(variables_of, conditions))
     data = _with_covariates(data, covariates, _replication_rules(recipe, covariates), wanted)
     data = _with_sample(data, sample)
+    spec, data = _with_substitutes(spec, data, recipe)
+    used = _used(spec)
 
     unusable: dict[str, str] = {}
     for name in [name for name in covariates if name in used]:
@@ -56,6 +59,22 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     if isinstance(data, Histories) and "female" not in data.table:
         unusable |= dict.fromkeys(sorted(used & NEED_SEX), "the data has no column for the child's sex")
     return _left_out(spec, data, unusable)
+
+
+def _used(spec: Spec) -> set[str]:
+    return {name for formula in spec.formulas.values() for name in formula.variables}
+
+
+def _with_substitutes(spec: AnySpec, data: Data, recipe: Recipe) -> tuple[AnySpec, Data]:
+    """Rename a variable in the formulas, so that no term claims to be the paper's when it is not."""
+    for name, substitute in recipe.substitutes.items():
+        if name in _used(spec) and name not in data.table and substitute.by in data.table:
+            word = re.compile(rf"""(?<![\w"']){re.escape(name)}(?![\w"'])""")
+            equations = {key: word.sub(substitute.by, text) for key, text in spec.equations.items()}
+            spec = spec.changed(equations=equations)
+            text = f"The data lacks {name}, so {substitute.by} stands in for it. {substitute.notice}"
+            data = data.with_notice(text.strip())
+    return spec, data
 
 
 def _recognised(replication: Replication) -> str:

@@ -72,6 +72,20 @@ def test_a_variable_that_the_recipe_does_not_list_is_not_forgiven():
     assert "x" in apply_recipe(spec_with("covariates.y = []"), women())[0].formulas["mortality"].variables
 
 
+def test_a_substitute_stands_in_only_for_what_is_absent():
+    spec = spec_with('covariates = { x = [], y = "v" }\nsubstitutes.x.by = "y"', "x + female:x")
+    changed, data = apply_recipe(spec, women(v=[0, 0, 1]))
+    assert changed.equations["mortality"] == "female + y + female:y" and "y stands in" in data.notices[0]
+    assert apply_recipe(spec, women(v=[0, 1], x=[0, 1]))[0].equations == spec.equations
+    assert apply_recipe(spec, women())[0].equations["mortality"] == "female"
+
+
+def test_a_surveys_own_rule_wins_over_the_readers_column():
+    survey = 'title = "T"\ncodes = ["IA3"]\ncovariates.x = { a = "v == 1", b = "v == 2" }'
+    spec = spec_with(f"covariates.x = []\n[recipe.replications.one]\n{survey}")
+    assert list(apply_recipe(spec, women(INDIA, v=[1, 2], x=["1", "2"]))[1].table["x"][:2]) == ["a", "b"]
+
+
 def test_rare_categories_join_the_commonest():
     _, data = apply_recipe(spec_with('covariates.x = "C(v)"'), women(v=[1] * 60 + [2] * 137 + [3] * 3))
     assert data.table["x"].value_counts(sort=False).to_dict() == {"code 2": 140, "code 1": 60}

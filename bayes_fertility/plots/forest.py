@@ -32,8 +32,9 @@ def plot_forest(comparison: Comparison) -> Figure:
         if not panels:
             figure.text(0.5, 0.4, "The paper prints none of this fit's estimates.", ha="center")
             return figure
-        for place, column in zip(figure.add_gridspec(1, len(columns)), columns, strict=True):
-            cells = place.subgridspec(len(column), 1, height_ratios=[len(part) for _, part in column])
+        grid = figure.add_gridspec(1, len(columns))
+        for place, column in enumerate(columns):
+            cells = grid[place].subgridspec(len(column), 1, height_ratios=[len(part) for _, part in column])
             for index, (name, part) in enumerate(column):
                 _panel(figure.add_subplot(cells[index]), name, part)
         _legend(figure, rows)
@@ -67,6 +68,7 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
         label.set_fontweight("bold" if verdict == DIFFERS else "normal")
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(axis="y")
+    axes.locator_params(axis="x", nbins=6)
     axes.set_title(plain(f"{name} ({', '.join(rows['table'].unique())})"))
 
 

@@ -1,6 +1,8 @@
 """The `[published]` section: where a spec's printed tables are, and which column a variant is."""
 
-from pydantic import PositiveInt
+from typing import Annotated
+
+from pydantic import Field, PositiveInt
 
 from bayes_fertility.spec.section import Section
 
@@ -14,3 +16,5 @@ class Published(Section):
     fill_from: str | None = None
     # By equation, the birth order of the child at which the paper gives marginal effects.
     benchmark_order: dict[str, PositiveInt] = {}
+    # By equation, the probability at which it gives them, where it doesn't print that child's covariates.
+    benchmark_probability: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}

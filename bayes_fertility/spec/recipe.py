@@ -56,9 +56,17 @@ class Replication(Section):
         return str(survey.get("code", "")).strip().upper() in map(str.upper, self.codes) and in_time
 
 
+class Substitute(Section):
+    """Another covariate that stands in, under its own name, where the data lacks the paper's."""
+
+    by: str = Field(pattern=r"^[A-Za-z_]\w*$")
+    notice: str = ""  # how the two differ
+
+
 class Recipe(Section):
     sample: dict[str, Conditions] = {}  # the reason for setting a mother aside = the condition to keep her
     covariates: dict[str, Rules] = {}
+    substitutes: dict[str, Substitute] = {}
     also: list[str] = []  # covariates to build although no formula names them
     rare: int = Field(default=20, ge=0)  # a category needs this many mothers, or 2% of them if that is less
     replications: dict[str, Replication] = {}

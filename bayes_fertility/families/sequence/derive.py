@@ -1,6 +1,6 @@
 """What follows from a fit of the sequence family: descriptives, marginal effects and the effects' totals."""
 
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def effect_totals(structure: EffectStructure, draws: pd.DataFrame) -> dict[Key, 
     for level in levels:
         loadings = np.array([structure.loadings(draw, level)[: len(names)] for _, draw in draws.iterrows()])
         total += loadings @ loadings.transpose(0, 2, 1)
-        for i, j in zip(*np.tril_indices(len(names)), strict=True):
+        for j, i in combinations_with_replacement(range(len(names)), 2):
             quantities[level, f"loading({names[i]},{names[j]})"] = loadings[:, i, j]
     sd = np.sqrt(total.diagonal(axis1=1, axis2=2))
     for i, name in enumerate(names):

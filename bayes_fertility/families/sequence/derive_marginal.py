@@ -6,7 +6,7 @@ variables at their means among children of that order. Results are in percentage
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,10 +32,16 @@ class Benchmark:
     child: dict[str, Any]
     switches: dict[str, dict[str, Any]]  # by dummy or category: the values that switch it on
     steps: dict[str, float]  # by other variable: the half-width of a central difference
+    shift: np.ndarray | float = 0.0  # added to the predictor
 
     def predictor(self, changes: dict[str, Any] | None = None) -> np.ndarray:
         frame = {name: np.array([value]) for name, value in (self.child | (changes or {})).items()}
-        return self.coefficients @ [np.ravel(column.evaluate(frame))[0] for column in self.columns.values()]
+        row = [np.ravel(column.evaluate(frame))[0] for column in self.columns.values()]
+        return self.coefficients @ row + self.shift
+
+    def moved_to(self, probability: float) -> "Benchmark":
+        """The same child, with whatever effect gives it this probability in every draw."""
+        return replace(self, shift=self.shift + self.errors.ppf(probability) - self.predictor())
 
     def probability(self, changes: dict[str, Any] | None = None) -> np.ndarray:
         return 100 * self.errors.cdf(self.predictor(changes))
@@ -91,7 +97,8 @@ def _categories(columns: dict[str, Column], births: pd.DataFrame) -> tuple[dict[
     for term, column in columns.items():
         if len(column.factors) == 1 and column.factors[0][1] is not None:
             levels.setdefault(column.factors[0][0].text, {})[term] = column
-    reference, switches = {}, {}
+    reference: dict[str, Any] = {}
+    switches: dict[str, dict[str, Any]] = {}
     for factor in levels.values():
         variables = births[sorted(next(iter(factor.values())).variables)]
         indicators = pd.DataFrame({term: column.evaluate(births) for term, column in factor.items()})
@@ -107,11 +114,17 @@ def _order(spec: SequenceSpec, equation: str) -> int:
 
 
 def marginal_effects(spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFrame) -> dict[Key, np.ndarray]:
-    """The change in probability when a dummy or category is switched on, and the slope in other variables."""
-    quantities = {}
+    """The change in probability when a dummy or category is switched on, and the slope in other variables.
+
+    `probability` is always the benchmark's own, even if the spec has the effects taken at another.
+    """
+    quantities: dict[Key, np.ndarray] = {}
     for equation in [name for name in ("mortality", "continuation") if name in spec.equations]:
         at = benchmark(spec, equation, births, draws, _order(spec, equation))
-        effects = {"probability": at.probability()} | {name: at.switch(name) for name in at.switches}
+        effects = {"probability": at.probability()}
+        if spec.published and equation in spec.published.benchmark_probability:
+            at = at.moved_to(spec.published.benchmark_probability[equation])
+        effects |= {name: at.switch(name) for name in at.switches}
         effects |= {LOG_INTERVAL if name == INTERVAL else name: at.slope(name) for name in at.steps}
         quantities |= {
             (f"marginal({equation})", term): x for term, x in effects.items() if np.isfinite(x).all()

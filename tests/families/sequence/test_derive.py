@@ -63,6 +63,15 @@ def test_marginal_effects_by_hand(errors, law):
     assert found["marginal(mortality)", "probability"][1] == pytest.approx(100 * law.cdf(2 * ETA))
 
 
+def test_effects_can_be_taken_at_a_printed_probability():
+    spec = SPEC.changed(published={"tables": "unused", "benchmark_probability": {"continuation": 0.5}})
+    found = marginal_effects(spec, BIRTHS, DRAWS)
+    assert found["marginal(continuation)", "surviving_boys"] == pytest.approx(
+        norm.pdf(0) * np.array([-50, -100])
+    )
+    assert found["marginal(continuation)", "probability"][0] == pytest.approx(100 * norm.cdf(0.5))
+
+
 def test_the_split_of_persistence_by_hand():
     found = {term: x[0] for (_, term), x in split_persistence(SPEC, BIRTHS, DRAWS, raw=20.0).items()}
     direct, through = 100 * (norm.cdf(ETA + 0.3) - norm.cdf(ETA)), 100 * norm.pdf(ETA) * 0.4 * 0.25
