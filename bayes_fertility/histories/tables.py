@@ -31,6 +31,9 @@ class MoreColumns(Protocol):
     def read(self, names: list[str], table: pd.DataFrame) -> Mapping[str, Any]:
         """The named columns, as arrays aligned with the rows of ``table``."""
 
+    def cautions(self, name: str, values: np.ndarray) -> list[str]:
+        """What a user should know before this column enters a model."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Table:
@@ -102,7 +105,9 @@ class _Table:
         needed = {"female" if name in NEED_SEX and name not in self.table else name for name in names}
         data = self
         for name in sorted(needed.intersection(self.table.columns) - _MAY_BE_EMPTY):
-            data = data.set_aside(data._lacks(name), f"missing {'sex' if name == 'female' else name}")
+            data = data.set_aside(data.lacks(name), f"missing {'sex' if name == 'female' else name}")
+            for caution in self.more.cautions(name, data.table[name].to_numpy()) if self.more else ():
+                data = data.with_notice(caution)
             if data.table.empty:
                 raise DataError(
                     f'{self.source}: no mother is left once those without "{name}" are set aside. '
@@ -110,7 +115,8 @@ class _Table:
                 )
         return data
 
-    def _lacks(self, name: str) -> pd.Series:
+    def lacks(self, name: str) -> pd.Series:
+        """The rows that should have a value in this column, and have none."""
         return self.table[name].isna()
 
     def to_table(self) -> pd.DataFrame:
@@ -155,7 +161,7 @@ class Histories(_Table):
         record = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("table", "more")}
         return Spells.from_table(table, **record)
 
-    def _lacks(self, name: str) -> pd.Series:
+    def lacks(self, name: str) -> pd.Series:
         """A childless woman can't lack what describes a child."""
         lacks, childless = self.table[name].isna(), self.table["born"].isna()
         if not (lacks & childless).any():
