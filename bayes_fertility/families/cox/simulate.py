@@ -1,0 +1,55 @@
+"""Spells drawn from a Cox model: a twin from an assumed baseline, and replicates from the data's own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.families.cox.baseline import draw_given_spells, effect_sd, estimate_baseline, exposure
+from bayes_fertility.families.cox.prepare import STRUCTURE
+from bayes_fertility.families.cox.risk_sets import RiskSets
+from bayes_fertility.families.spell_statistics import censoring_times
+from bayes_fertility.families.spell_twin import simulate_spells
+from bayes_fertility.families.spells import mother_index, spells_of
+from bayes_fertility.histories import Data, Spells
+from bayes_fertility.spec.cox import CoxSpec, CoxTwin
+
+
+def twin(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
+    """Intervals in whole months, with hazards proportional to the twin's baseline."""
+    settings, formula, beta = spec.twin or CoxTwin(), spec.formulas["interval"], parameters["interval"]
+    knots, surviving = np.array(settings.baseline).T
+    reference = pd.DataFrame({name: [settings.baseline_at.get(name, 0.0)] for name in formula.variables})
+    level = formula.predict(beta, reference)
+
+    def draw_months(frame: pd.DataFrame, effects: Mapping[str, np.ndarray]) -> np.ndarray:
+        eta = formula.predict(beta, frame) - level + effects["interval"]
+        hazard = rng.exponential(size=len(frame)) * np.exp(-eta)
+        return np.ceil(np.interp(hazard, -np.log(surviving), knots, right=np.inf))
+
+    return simulate_spells(spec, parameters, STRUCTURE, draw_months, mothers, rng)
+
+
+def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
+    """A new length for each fitted spell, from the baseline that the data and ``parameters`` give.
+
+    A woman's effect is drawn given her own spells. Fresh effects would not do: she has many spells in the
+    data because her effect is high.
+    """
+    spells = spells_of(spec, data)
+    table, mother, sd = spells.table, mother_index(spells)[1], effect_sd(parameters)
+    sets = RiskSets.of(table["months"], table["closed"])
+    eta = spec.formulas["interval"].predict(parameters["interval"], table)
+    eta = eta - eta.mean()
+    steps = estimate_baseline(sets, eta, mother, np.ones(len(table)), sd).steps
+    if sd > 0:
+        events, expected = (
+            np.bincount(mother, x) for x in (table["closed"], np.exp(eta) * exposure(sets, steps))
+        )
+        eta = eta + draw_given_spells(events, expected, sd, rng)[mother]
+    reached = np.searchsorted(np.cumsum(steps), rng.exponential(size=len(table)) * np.exp(-eta))
+    months, follow_up = np.r_[sets.times, np.inf][reached], censoring_times(table, rng)
+    closed = months <= follow_up + 1e-9
+    return spells.with_table(
+        table.assign(months=np.where(closed, months, follow_up), closed=closed.astype(int))
+    )

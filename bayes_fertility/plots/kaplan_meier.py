@@ -1,0 +1,66 @@
+"""Survival curves of birth intervals: Kaplan-Meier estimates, and the baselines of fitted models."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_fertility.plots.style import plain, styled
+
+_FEWEST_AT_RISK = 0.01  # the axis ends where less than this share of the spells is still waiting
+_MOST_BANDS = 3
+
+
+def plot_kaplan_meier(curves: pd.DataFrame, log_rank: pd.DataFrame | None = None) -> Figure:
+    """One panel per `panel` of a fit's `kaplan_meier` table, with its log-rank test if it has one."""
+    panels = list(curves.groupby("panel", sort=False))
+    p_values = {} if log_rank is None else dict(zip(log_rank["group"], log_rank["p"], strict=True))
+    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    rows = math.ceil(len(panels) / columns)
+    end = curves["months"][curves["at_risk"] >= _FEWEST_AT_RISK * curves["at_risk"].max()].max()
+    with styled(max(5.0, 3.4 * columns), 0.5 + 2.7 * rows) as figure:
+        for number, (panel, table) in enumerate(panels, start=1):
+            axes = figure.add_subplot(rows, columns, number)
+            parts = table.groupby("curve", sort=False)
+            _draw(axes, {f"{name} ({part['at_risk'].iloc[0]:,})": part for name, part in parts}, end)
+            test = f"\nlog-rank p = {p_values[panel]:.2g}" if panel in p_values else ""
+            axes.set_title(plain(panel) + test)
+        _label(figure, "Kaplan-Meier curves, with 95% bands and numbers of spells")
+    return figure
+
+
+def plot_baseline(baselines: Mapping[str, pd.DataFrame]) -> Figure:
+    """The `baseline` tables of one or more fits, by label: the median woman's curve at effects of zero."""
+    curves = {}
+    for label, table in baselines.items():
+        several = "curve" in table and table["curve"].nunique() > 1
+        parts = table.groupby("curve", sort=False) if several else [("", table)]
+        curves |= {f"{label} {name}".strip(): part for name, part in parts}
+    with styled(6.0, 3.8) as figure:
+        _draw(figure.add_subplot(), curves, max(table["months"].max() for table in curves.values()))
+        _label(figure, "Baseline survival of the median woman, with 95% bands")
+    return figure
+
+
+def _draw(axes: Axes, curves: Mapping[str, pd.DataFrame], end: float) -> None:
+    lines = []
+    for table in curves.values():
+        # Only a curve that is estimated at the births themselves is a step function.
+        step = "post" if {"at_risk", "events"} & set(table.columns) else None
+        start = pd.DataFrame({"months": [0.0], "survival": 1.0, "lower": 1.0, "upper": 1.0})
+        table = pd.concat([start, table[start.columns]])
+        lines += axes.plot(table["months"], table["survival"], drawstyle="steps-post" if step else "default")
+        if len(curves) <= _MOST_BANDS:
+            band = (table[name] for name in ("months", "lower", "upper"))
+            axes.fill_between(*band, step=step, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
+    axes.set(xlim=(0, end or 1), ylim=(0, 1.02))
+    axes.grid(True)
+    axes.legend(lines, map(plain, curves), fontsize=8, loc="upper right")
+
+
+def _label(figure: Figure, title: str) -> None:
+    figure.suptitle(title, x=0.01, ha="left", fontsize=10)
+    figure.supxlabel("Months since the last birth", fontsize=9)
+    figure.supylabel("Share with no next birth yet", fontsize=9)
