@@ -1,0 +1,86 @@
+"""The log-likelihood with each mother's effects integrated out."""
+
+import numpy as np
+
+from bayes_fertility.families.base import Inputs, Outputs
+from bayes_fertility.families.sequence import blocks
+from bayes_fertility.families.sequence.blocks import Rows
+from bayes_fertility.families.sequence.geometry import CONTINUATION, LOADINGS, geometries
+from bayes_fertility.families.sequence.layout import Layout
+from bayes_fertility.families.sequence.rules import Rule
+from bayes_fertility.numerics import in_threads
+
+_NO_ROWS = np.empty(0)
+_SIGMA = len(LOADINGS)
+
+
+def _floats(values: np.ndarray) -> np.ndarray:
+    """The one type of array that the kernel is compiled for."""
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    return values if values.flags.writeable else values.copy()
+
+
+class SequenceKernel:
+    """A `Kernel`. Its scalars are sigma and, if any mother is sterilised, kappa."""
+
+    def __init__(self, layout: Layout, logit: bool, continuation: bool, sizes: Rule) -> None:
+        self.sizes = sizes
+        self._layout, self._logit, self._continuation = layout, logit, continuation
+        self._nodes = sizes.nodes()
+        kinds = [(block["births"] - 1, sizes.analytic(block["windows"] > 0)) for block in layout.blocks]
+        self._kinds, kind = np.unique(np.array(kinds, dtype=float), axis=0, return_inverse=True)
+        self._kind = kind.ravel()
+        # Which of the geometry's parameters there are, and where they stand in the flattened loadings.
+        self._present = np.array(
+            [k for k, at in enumerate(LOADINGS) if continuation or at[0] != CONTINUATION]
+        )
+        rows, columns = np.array(LOADINGS)[self._present].T
+        self._places = rows * 3 + columns if continuation else np.minimum(rows, 2) * 2 + columns
+        births = int(layout.blocks["births"] @ layout.blocks["mothers"])
+        self._rows = (
+            len(layout.later_sign),
+            len(layout.first_sign),
+            len(layout.log_months),
+            births * continuation,
+        )
+        self._mothers = int(layout.blocks["mothers"].sum())
+
+    @property
+    def rule(self) -> str:
+        return str(self.sizes)
+
+    def with_rule(self, sizes: Rule) -> "SequenceKernel":
+        return SequenceKernel(self._layout, self._logit, self._continuation, sizes)
+
+    def finer(self) -> tuple["SequenceKernel", ...]:
+        return tuple(map(self.with_rule, self.sizes.finer()))
+
+    def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
+        eta = Rows(*[_floats(inputs.eta.get(name, _NO_ROWS)) for name in Rows._fields])
+        weights = _floats(inputs.weights)
+        if tuple(map(len, eta)) != self._rows or len(weights) != self._mothers:
+            raise ValueError(f"expected predictors of {self._rows} rows, and {self._mothers} weights")
+        parameters = np.zeros(_SIGMA + 1)
+        parameters[self._present] = inputs.loadings.take(self._places)
+        parameters[_SIGMA] = inputs.scalars[0]
+        kappa = float(inputs.scalars[1]) if len(inputs.scalars) > 1 else 0.0
+        tables = geometries(parameters, self._kinds, self._logit)
+
+        by_eta, by_mother = Rows(*map(np.empty, self._rows)), np.empty(self._mothers)
+        by_block = np.empty((len(self._kind), _SIGMA + 3))
+        given = (self._layout, self._nodes, self._logit, self._kind, tables, kappa, eta, weights)
+        step = max(threads, 1)
+        in_threads(
+            lambda first: blocks.evaluate(first, step, *given, by_eta, by_mother, by_block), range(step), step
+        )
+
+        totals = by_block.sum(axis=0)
+        by_loadings = np.zeros(inputs.loadings.shape)
+        by_loadings.put(self._places, totals[1:][self._present])
+        return Outputs(
+            value=float(totals[0]),
+            by_mother=by_mother,
+            eta={name: rows for name, rows in zip(Rows._fields, by_eta, strict=True) if name in inputs.eta},
+            scalars=totals[1 + _SIGMA :][: len(inputs.scalars)],
+            loadings=by_loadings,
+        )

@@ -1,0 +1,189 @@
+"""The terms that vary slowly with the effects: deaths, windows, and the survival of the open interval.
+
+At each coarse node of z1 they are integrated over z2 and z3, which gives two numbers per mother: their
+expected product without the open interval (she stopped), and with it (she goes on).
+"""
+
+import numpy as np
+
+from bayes_fertility.families.sequence.geometry import (
+    CORRELATION,
+    FIRST,
+    GAIN,
+    INTERVAL,
+    MORTALITY,
+    REST,
+    Z1,
+    Z2,
+    Z3,
+)
+from bayes_fertility.families.sequence.lanes import FLOOR, Record, multiply, pull_back, start
+from bayes_fertility.numerics import exp, inline, jit, normal_parts
+
+STOPPED, GOES_ON = 0, 1
+
+
+@inline
+def _offset(geometry: np.ndarray, row: int, z: np.ndarray, k: int) -> float:
+    return geometry[row, Z1] * z[k, Z1] + geometry[row, Z2] * z[k, Z2] + geometry[row, Z3] * z[k, Z3]
+
+
+@jit
+def _outlast(
+    node: Record,
+    first: Record,
+    first_offset: float,
+    first_slopes: np.ndarray,
+    last: Record,
+    offset: float,
+    correlation: float,
+    lanes: int,
+) -> None:
+    """The probability that the open interval outlasts observation, given the first-born's fate.
+
+    With s the slope of log Phi, the tetrachoric series gives Phi2(a, c; r) / Phi(a) = Phi(c) (1 + y), where
+    y = r s(a) s(c) (1 + r a c / 2) + O(r^3). Below y = -1/2, -1 / (4 y) continues 1 + y and stays positive.
+    """
+    for i in range(lanes):
+        # In the unsigned a and slope_a, the signs of the first-born's outcome cancel.
+        a, slope_a, c = first.centre[i] + first_offset, first_slopes[i], last.centre[i] + offset
+        _, mantissa, slope_c = normal_parts(c)
+        survival = mantissa * (exp(-0.5 * c * c) if c < 0.0 else 1.0)
+        half = 0.5 * correlation
+        both, second = slope_a * slope_c, 1.0 + half * a * c
+        y = correlation * both * second
+        inverse = -0.5 / (y if y < -0.5 else -0.5)
+        outlasts = survival * (0.5 * inverse if y < -0.5 else 1.0 + y)
+        by_y = survival * inverse * inverse * both
+        node.outlasts[i] = outlasts + FLOOR
+        node.by_first[i] = by_y * correlation * (half * c - (a + slope_a) * second)
+        node.by_open[i] = by_y * correlation * (half * a - (c + slope_c) * second) + outlasts * slope_c
+        node.by_correlation[i] = by_y * (2.0 * second - 1.0)
+
+
+@jit
+def _window(
+    node: Record,
+    term: Record,
+    offset: float,
+    gain: float,
+    slopes: np.ndarray,
+    widening: np.ndarray,
+    lanes: int,
+) -> None:
+    """Multiply the node by the window's probability, over the exp(-x^2 / 2) that stood in for it."""
+    for i in range(lanes):
+        x = term.centre[i] + offset
+        is_window = term.above[i] > term.below[i]
+        # Reflect a window above the mean, so that the difference is taken in the lower tail.
+        sign = -1.0 if gain * (term.below[i] + term.above[i]) > 2.0 * x else 1.0
+        inner = term.above[i] if sign > 0.0 else term.below[i]
+        outer = term.below[i] if sign > 0.0 else term.above[i]
+        exponent, mantissa, slope = normal_parts(sign * (gain * inner - x))
+        outer_exponent, outer_mantissa, outer_slope = normal_parts(sign * (gain * outer - x))
+        beyond = exp(outer_exponent - exponent) * outer_mantissa / mantissa
+        inside = 1.0 - beyond if beyond < 1.0 - 1e-12 else 1e-12
+        by_inner, by_outer = sign * slope / inside, -sign * outer_slope * beyond / inside
+        node.exponent[i] += exponent + 0.5 * x * x if is_window else 0.0
+        node.mantissa[i] *= mantissa * inside if is_window else 1.0
+        slopes[i] = x - by_inner - by_outer if is_window else 0.0
+        widening[i] = by_inner * inner + by_outer * outer if is_window else 0.0
+
+
+@jit
+def evaluate(
+    nodes: np.ndarray,
+    z: np.ndarray,
+    deaths: np.ndarray,
+    intervals: np.ndarray,
+    windows: int,
+    geometry: np.ndarray,
+    logit: bool,
+    slopes: np.ndarray,
+    lanes: int,
+) -> None:
+    """Each node's product. A row of ``z`` is (z1, z2, z3, log weight); the last interval is the open one."""
+    births = len(deaths)
+    for k in range(len(z)):
+        node = nodes[k]
+        first, later, interval = (
+            _offset(geometry, FIRST, z, k),
+            _offset(geometry, MORTALITY, z, k),
+            _offset(geometry, INTERVAL, z, k),
+        )
+        start(node, z[k, 3], lanes)
+        for t in range(births):
+            multiply(node, deaths[t], later if t else first, logit, slopes[k, t], lanes)
+        for t in range(windows):
+            slot = births + 2 * t
+            _window(
+                node,
+                intervals[t],
+                interval,
+                geometry[INTERVAL, GAIN],
+                slopes[k, slot],
+                slopes[k, slot + 1],
+                lanes,
+            )
+        last, correlation = intervals[births - 1], geometry[REST, CORRELATION]
+        _outlast(node, deaths[0], first, slopes[k, 0], last, interval, correlation, lanes)
+
+
+@jit
+def integrate(nodes: np.ndarray, count: int, expected: np.ndarray, coarse: int, lanes: int) -> None:
+    """Sum the nodes that share a z1 into ``expected[STOPPED or GOES_ON, node of z1]``."""
+    each = count // coarse
+    for j in range(coarse):
+        stopped, goes_on = expected[STOPPED, j], expected[GOES_ON, j]
+        for i in range(lanes):
+            stopped[i], goes_on[i] = FLOOR, FLOOR * FLOOR
+        for k in range(j * each, (j + 1) * each):
+            node = nodes[k]
+            for i in range(lanes):
+                stopped[i] += node.mantissa[i]
+                goes_on[i] += node.mantissa[i] * node.outlasts[i]
+
+
+@jit
+def differentiate(
+    nodes: np.ndarray,
+    z: np.ndarray,
+    deaths: np.ndarray,
+    intervals: np.ndarray,
+    windows: int,
+    slopes: np.ndarray,
+    by_expected: np.ndarray,
+    coarse: int,
+    by_geometry: np.ndarray,
+    lanes: int,
+) -> None:
+    """Carry the gradient with respect to `integrate`'s sums back to the terms and the geometry."""
+    births, each = len(deaths), len(z) // coarse
+    first, last = deaths[0], intervals[births - 1]
+    for k in range(len(z)):
+        node = nodes[k]
+        by_stopped, by_goes_on = by_expected[STOPPED, k // each], by_expected[GOES_ON, k // each]
+        by_first = by_later = by_interval = by_correlation = 0.0
+        for i in range(lanes):
+            by_outlasts = node.mantissa[i] * by_goes_on[i]
+            node.share[i] = node.mantissa[i] * by_stopped[i] + by_outlasts * node.outlasts[i]
+            to_first, to_open = by_outlasts * node.by_first[i], by_outlasts * node.by_open[i]
+            by_correlation += by_outlasts * node.by_correlation[i]
+            first.gradient[i] += to_first
+            last.gradient[i] += to_open
+            by_first += to_first
+            by_interval += to_open
+        by_first += pull_back(node, first, slopes[k, 0], lanes)
+        for t in range(1, births):
+            by_later += pull_back(node, deaths[t], slopes[k, t], lanes)
+        for t in range(windows):
+            by_interval += pull_back(node, intervals[t], slopes[k, births + 2 * t], lanes)
+            by_gain = 0.0
+            for i in range(lanes):
+                by_gain += node.share[i] * slopes[k, births + 2 * t + 1, i]
+            by_geometry[INTERVAL, GAIN] += by_gain
+        by_geometry[REST, CORRELATION] += by_correlation
+        for column in range(3):
+            by_geometry[FIRST, column] += by_first * z[k, column]
+            by_geometry[MORTALITY, column] += by_later * z[k, column]
+            by_geometry[INTERVAL, column] += by_interval * z[k, column]
