@@ -12,20 +12,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-import numba
 import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError, suggest
 from bayes_fertility.expressions import Expression, Frame, column_values, is_text
 from bayes_fertility.formula import INTERCEPT, Column, Formula, Term, level_name
+from bayes_fertility.numerics import jit
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 200_000_000
 _CELL_COST = 0.3  # of a table cell, against one look-up in every row
 _COLLINEAR = 1e-11  # share of a column's variance that the earlier columns must leave unexplained
-
-_jit = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 
 
 def require_variables(source: str, formulas: Mapping[str, Formula], available: Iterable[str]) -> None:
@@ -252,7 +250,7 @@ def _add_block(blocks: list[_Block], new: _Block) -> None:
         blocks.append(new)
 
 
-@_jit
+@jit
 def _predict(
     index: np.ndarray, layout: np.ndarray, cells: np.ndarray, means: np.ndarray, size: int, beta: np.ndarray
 ) -> np.ndarray:
@@ -271,7 +269,7 @@ def _predict(
     return eta
 
 
-@_jit
+@jit
 def _pull_back(
     index: np.ndarray,
     layout: np.ndarray,

@@ -55,3 +55,8 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
         safe[column] = safe[column].astype(object).map(_as_text)
     with replacing(path) as scratch:
         safe.rename(columns=_as_text).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def safe_name(text: str) -> str:
+    """A user's label as the name of one file or folder."""
+    return re.sub(r"[^\w.-]|^\.", "_", text) or "_"

@@ -12,6 +12,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130  # exit statuses
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

@@ -22,17 +22,11 @@ def load_spec(model: str | Path, variant: str | None = None) -> Spec:
     """A shipped spec by name, or a spec file by path, with one of its variants applied."""
     ours = str(model) in shipped_names()
     path = shipped("models") / f"{model}.toml" if ours else Path(model)
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError:
+    if not path.is_file():
         raise SpecError(
-            f'"{model}" is neither a shipped model nor a readable spec file; '
-            f"{suggest(str(model), shipped_names())}"
-        ) from None
-    if len(raw) > MAX_BYTES or raw.startswith(b"PK\x03\x04"):
-        raise SpecError(f"{path.name} is not a spec: a spec is TOML text under 1 MB. Name the model first.")
-    spec = parse_spec(_decoded(raw), path.name)
+            f'"{model}" is neither a shipped model nor a spec file; {suggest(str(model), shipped_names())}'
+        )
+    spec = parse_spec(_read_text(path), path.name)
     if not ours:
         for name in spec.variant_names:
             spec.with_variant(name)
@@ -43,11 +37,7 @@ def parse_spec(
     text: str, name: str = "spec", variant: str | None = None, changes: tuple[dict[str, Any], ...] = ()
 ) -> Spec:
     """A spec from TOML text."""
-    try:
-        keys = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = 'Replace its curly quotes with plain ones (").' if set(text) & set("“”") else "Mend that line."
-        raise SpecError(f"{name} is not valid TOML: {error}. {hint}") from None
+    keys = _keys(text, name)
     family = keys.get("family")
     if family not in FAMILIES:
         cause = "family: is required" if family is None else f'family: "{family}" is unknown'
@@ -56,8 +46,27 @@ def parse_spec(
     return kind.assemble(keys, name, text, variant, changes)
 
 
-def _decoded(raw: bytes) -> str:
+def read_toml(path: Path) -> dict[str, Any]:
+    return _keys(_read_text(path), path.name)
+
+
+def _keys(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Replace its curly quotes with plain ones (").' if set(text) & set("“”") else "Mend that line."
+        raise SpecError(f"{name} is not valid TOML: {error}. {hint}") from None
+
+
+def _read_text(path: Path) -> str:
     """Text as any Windows editor may have saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"{path} can't be read ({error.strerror}). Check the path.") from None
+    if len(raw) > MAX_BYTES or raw.startswith(b"PK\x03\x04"):
+        raise SpecError(f"{path.name} is not a spec: a spec is TOML text under 1 MB. Name the model first.")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
     elif b"\0" in raw[:2]:

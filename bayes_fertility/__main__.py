@@ -1,0 +1,3 @@
+from bayes_fertility.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""The command line. Commands import the library only when they run, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from bayes_fertility.cli.compare import compare
+from bayes_fertility.cli.console import BAD_INPUT, complain
+from bayes_fertility.cli.describe import describe
+from bayes_fertility.cli.fit import fit
+from bayes_fertility.cli.listing import list_models
+from bayes_fertility.cli.simulate import simulate
+from bayes_fertility.errors import InputError
+
+app = typer.Typer(
+    help="Bayesian models of births, birth spacing and child deaths.",
+    epilog="Exit status: 0 done; 2 bad input; 3 finished and saved, but not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command("list")(list_models)
+for command in (describe, simulate, fit, compare):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that lacks a character must not cost a fit
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="bayes-fertility")
+    except InputError as error:
+        complain(f"Error: {error}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,114 @@
+"""`fit`: a spec and data in, a folder of results out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from bayes_fertility.cli.compare import show_comparison
+from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, notice, say, show_table
+from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_fertility.fits import Fit
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name, or the path of a spec.")]
+Variant = Annotated[str | None, typer.Option(metavar="NAME", help="One of the spec's variants.")]
+Method = Annotated[Literal["nuts", "ml"], typer.Option(help="NUTS, or maximum likelihood.")]
+Draws = Annotated[int | None, typer.Option(help="Draws per chain. By default: until converged, up to 8,000.")]
+Chains = Annotated[int, typer.Option(help="Chains. Spare cores are shared among them.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same twin and the same draws.")]
+Weighted = Annotated[bool, typer.Option("--weighted", help="Use the survey's weights, clusters and strata.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a fit that is already there.")]
+
+
+@reads_data
+def fit(
+    model: ModelArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results.")],
+    data: Annotated[
+        Path | None, typer.Argument(metavar="[DATA]", help="A survey file or table. Else the synthetic twin.")
+    ] = None,
+    variant: Variant = None,
+    all_variants: Annotated[
+        bool, typer.Option("--all-variants", help="Fit and compare every variant, each in its own folder.")
+    ] = False,
+    method: Method = "nuts",
+    formulation: Annotated[
+        Literal["fast", "plain"], typer.Option(help="The same posterior; plain samples every effect.")
+    ] = "fast",
+    draws: Draws = None,
+    chains: Chains = 2,
+    seed: Seed = 0,
+    weighted: Weighted = False,
+    rain: Annotated[Path | None, typer.Option(metavar="FILE", help="Rain by region and month.")] = None,
+    overwrite: Overwrite = False,
+    reading: Any = None,
+) -> None:
+    """Fit a model, compare it with its paper, and write a report. An interrupted fit goes on when run again."""
+    from bayes_fertility import twins
+    from bayes_fertility.fits import folder
+    from bayes_fertility.inference import Settings
+    from bayes_fertility.progress import progress_display
+    from bayes_fertility.readers import read
+    from bayes_fertility.spec import load_spec
+    from bayes_fertility.variants import fit_variants
+    from bayes_fertility.workflow import fit_into
+
+    settings = Settings(method, formulation, draws, chains, seed, weighted)
+    spec = load_spec(model, variant)
+    if variant and all_variants:
+        raise InputError("--variant and --all-variants exclude each other. Keep one.")
+    if rain and not data:
+        raise InputError("--rain needs DATA: a synthetic twin has its own rain.")
+    folder.require_writable(output, overwrite)
+    given = read(data, rain, reading) if data else None
+    if given is None and spec.twin:
+        say(
+            f"No data given: fitting the synthetic twin of {spec.name}. It tests the code, not the paper.",
+            "bold",
+        )
+    try:
+        with progress_display() as progress:
+            if all_variants:
+                table = fit_variants(output, spec, given, settings, overwrite, progress)
+            else:
+                source = given or twins.simulate(spec, seed=seed)
+                result = fit_into(output, spec, source, settings, overwrite, progress)
+    except KeyboardInterrupt:
+        kept = all_variants or (output / folder.CHECKPOINT).exists()
+        complain(
+            "Interrupted. "
+            + ("Run the same command to go on from here." if kept else "Nothing was drawn yet.")
+        )
+        raise typer.Exit(INTERRUPTED) from None
+    if all_variants:
+        show_table(table.dropna(axis="columns", how="all"), "Variants")
+        say(f"Wrote variants.csv, comparison.csv and a folder for each variant in {output}.")
+        raise typer.Exit(0 if (table["status"] == "converged").all() else NOT_CONVERGED)
+    _show(result)
+    say(
+        f"Wrote the fit to {output} in {result.run['seconds']['total']:.0f} s. Open {output / 'report.html'}."
+    )
+    raise typer.Exit(0 if result.converged else NOT_CONVERGED)
+
+
+def _show(result: "Fit") -> None:
+    from bayes_fertility.comparison import compare_with_print
+
+    if result.spec.published:
+        comparison = compare_with_print(result)
+    if not result.spec.published or comparison.kind == "transfer":
+        show_table(result.summary.drop(columns="ess_tail").dropna(axis="columns", how="all"), "Estimates")
+    if "ratios" in result.tables and len(result.tables["ratios"]):
+        show_table(result.tables["ratios"], "As ratios, with 95% intervals")
+    if result.spec.published:
+        show_comparison(comparison, everything=False)
+    counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.run["counts"].items())
+    say(f"\nFitted {counts}, from {result.run['source']}.")
+    for reason, count in result.run["dropped"].items():
+        say(f"Set aside {count:,} {'woman' if count == 1 else 'women'}: {reason}.")
+    for text in result.notices:
+        notice(text)
+    say(result.verdict, "bold green" if result.converged else "bold red")

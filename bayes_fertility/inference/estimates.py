@@ -1,0 +1,205 @@
+"""The two estimators, each from a likelihood to labelled draws and a summary."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from bayes_fertility.inference import convergence, ml, quadrature
+from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.inference.priors import Priors
+from bayes_fertility.inference.settings import MAX_DRAWS, Settings
+from bayes_fertility.inference.survey import design_correction, score_variance
+from bayes_fertility.inference.timing import Clock
+from bayes_fertility.inference.traces import Checkpoint, Output, Trace
+from bayes_fertility.parameters import key_index
+from bayes_fertility.progress import Progress
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+ML_DRAWS = 1000
+_NAMED = 8  # parameters named in a message
+
+
+@dataclass(frozen=True)
+class Estimate:
+    idata: xr.DataTree
+    summary: pd.DataFrame  # indexed by equation and term
+    run: dict[str, Any]
+    failures: list[str]  # why it is not converged, each with what to try
+    notices: list[str] = field(default_factory=list)
+
+
+def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: Progress) -> Estimate:
+    progress("Maximising the likelihood", 0, None)
+    found = ml.maximise(likelihood, settings.draws or ML_DRAWS, np.random.default_rng(settings.seed))
+    half_width = ndtri(0.975) * found.standard_error
+    summary = pd.DataFrame({"mean": found.estimate, "sd": found.standard_error})
+    summary = summary.assign(lower=found.estimate - half_width, upper=found.estimate + half_width)
+    # An interval for an sd or a correlation has to respect its bounds.
+    bounded = [key for key in summary.index if key[1].startswith(("sd(", "corr("))]
+    for column, bound in (("lower", np.maximum), ("upper", np.minimum)):
+        limits = [
+            {"lower": -(k[1][0] == "c"), "upper": 1 if k[1][0] == "c" else np.inf}[column] for k in bounded
+        ]
+        summary.loc[bounded, column] = bound(summary.loc[bounded, column], limits)
+    summary[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
+    effects = np.tile(found.cluster_effects.ravel(), (1, len(found.draws), 1))
+    trace = Trace({"values": found.draws.to_numpy()[None], "cluster_effects": effects})
+    outputs = [
+        Output(name, (len(terms),), {f"{name}_term": terms})
+        for name, terms in likelihood.layout.terms.items()
+    ]
+    failures, notices = [], []
+    if not found.gain < ml.MAX_GAIN:
+        failures.append(
+            f"The search stopped short of a maximum (a further step promises {found.gain:.2g} in "
+            "log-likelihood). Simplify the effects or the formulas, or use NUTS, whose priors keep it bounded."
+        )
+    if found.unidentified:
+        notices.append(
+            f"The likelihood is flat in {_names(found.unidentified)}: these data don't identify them, and "
+            "their standard errors mean only that. NUTS gives intervals for them."
+        )
+    run = {
+        "log_likelihood": found.log_likelihood,
+        "divergences": 0,
+        "min_ess_bulk": None,
+        "max_r_hat": None,
+        "quadrature": {"rule": found.sizing.kernel.rule, "error": found.sizing.error},
+    }
+    return Estimate(trace.labelled(outputs, likelihood), summary, run, failures, notices)
+
+
+def by_nuts(
+    model: "pm.Model", settings: Settings, progress: Progress, checkpoint: Checkpoint | None, clock: Clock
+) -> Estimate:
+    from bayes_fertility.inference.density import Density
+    from bayes_fertility.inference.model import parts_of
+    from bayes_fertility.inference.nuts import TARGET_ACCEPTS, Sampler
+
+    progress("Compiling the model", 0, None)
+    with clock.compiling():
+        density = Density(model)
+    sampler = Sampler(density, settings, progress, checkpoint)
+    trace = sampler.sample()
+    progress("Summarising", 0, None)
+    state, likelihood = sampler.state, sampler.density.likelihood
+    keys, values = likelihood.layout.keys, trace.arrays["values"]
+    table = convergence.diagnostics(values).set_axis(
+        key_index(keys + _users_keys(density.outputs, likelihood))
+    )
+    surface = ml.Surface(likelihood)
+    point = surface.coordinates.point(pd.Series(values.mean(axis=(0, 1)), index=table.index))
+    if likelihood.weighted:
+        progress("Correcting for the survey's design", 0, None)
+        _correct_for_design(values, surface, point, parts_of(model).priors)
+    lower, upper = np.quantile(values, [0.025, 0.975], axis=(0, 1))
+    moments = {"mean": values.mean((0, 1)), "sd": values.std((0, 1), ddof=1), "lower": lower, "upper": upper}
+    summary = pd.DataFrame(moments, index=table.index).join(table)
+
+    extended = set(model.named_vars) != parts_of(model).own_names or bool(
+        density.fast and density.fast.offsets
+    )
+    unknown = extended or likelihood.sampled_mothers
+    run = {
+        "log_likelihood": None if unknown else _log_likelihood(surface, point, density.fast is None),
+        "extended": extended,
+        "draws": len(trace),
+        "divergences": trace.divergences,
+        "min_ess_bulk": summary["ess_bulk"].min(),
+        "max_r_hat": summary["r_hat"].max(),
+        "steps_per_draw": trace.arrays["n_steps"].mean(),
+        "target_accept": TARGET_ACCEPTS[state.caution],
+        "sampler_runs": state.runs,
+        "discarded_divergences": state.discarded_divergences,
+        "quadrature": {"rule": likelihood.kernel.rule, "error": state.quadrature_error}
+        if density.fast
+        else None,
+    }
+    notices = [f"Went on from a checkpoint of {state.resumed_from:,} draws per chain."] * bool(
+        state.resumed_from
+    )
+    failures = _failures(summary, trace, state.quadrature_error, settings)
+    return Estimate(trace.labelled(density.outputs, likelihood), summary, run, failures, notices)
+
+
+def _log_likelihood(surface: ml.Surface, point: np.ndarray, unsized: bool) -> float:
+    if unsized:
+        surface.size_rule(point)
+    return surface(point)[0]
+
+
+def _users_keys(outputs: list[Output], likelihood: Likelihood) -> list[tuple[str, str]]:
+    """Rows of the summary for the variables that a user added."""
+    return [
+        (output.name, ",".join(map(str, labels)))
+        for output in outputs[len(likelihood.layout.terms) :]
+        for labels in (
+            pd.MultiIndex.from_product(list(output.coords.values())) if output.coords else [("value",)]
+        )
+    ]
+
+
+def _correct_for_design(values: np.ndarray, surface: ml.Surface, point: np.ndarray, priors: Priors) -> None:
+    """Stretch the draws of coefficients and scalars, in place, to the spread that the survey's design implies."""
+    coordinates, layout = surface.coordinates, surface.likelihood.layout
+    information, scores = surface.information(point)
+    count = coordinates.direct
+    prior = np.diag(np.append(np.zeros(count), coordinates.effect_scale**-2))
+    steps = 1e-6 * np.eye(count)
+    slopes = (
+        np.array([coordinates.direct_values(point[:count] + s) for s in steps])
+        - coordinates.direct_values(point)
+    ) / 1e-6
+    for slope, key in zip(slopes.T, layout.direct_keys, strict=True):
+        if key in priors.own and "sigma" in priors.own[key].kwargs:  # what a prior knows, no design dilutes
+            prior[:count, :count] += np.outer(slope, slope) / priors.own[key].kwargs["sigma"] ** 2
+    stretch = design_correction(
+        information + prior, score_variance(surface.likelihood, scores) + prior, count
+    )
+    columns = [layout.keys.index(key) for key in layout.direct_keys]
+    points = np.apply_along_axis(coordinates.direct_point, 2, values[..., columns])
+    centre = points.mean(axis=(0, 1))
+    values[..., columns] = np.apply_along_axis(
+        coordinates.direct_values, 2, centre + (points - centre) @ stretch.T
+    )
+
+
+def _names(keys: list[tuple[str, str]]) -> str:
+    more = f" and {len(keys) - _NAMED} more" if len(keys) > _NAMED else ""
+    return ", ".join(f"{equation}: {term}" for equation, term in keys[:_NAMED]) + more
+
+
+def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, settings: Settings) -> list[str]:
+    failures = []
+    slow = summary[convergence.failing(summary)].sort_values("ess_bulk")
+    if len(slow):
+        if settings.formulation == "plain":
+            remedy = "Use the fast formulation, which has the same posterior."
+        elif settings.draws:
+            remedy = "Leave out --draws, and the sampler will draw until it converges."
+        else:
+            remedy = (
+                f"The sampler stops at {MAX_DRAWS:,} draws per chain. The data may say little about these: "
+                "give them tighter priors, drop an effect, or ask for more with --draws."
+            )
+        failures.append(
+            f"R-hat is above {convergence.MAX_R_HAT} (at worst {slow['r_hat'].max():.3f}) or bulk ESS below "
+            f"{convergence.MIN_ESS} (at least {slow['ess_bulk'].min():.0f}) for {_names(list(slow.index))}. {remedy}"
+        )
+    if trace.divergences:
+        failures.append(
+            f"{trace.divergences} transitions diverged, even with the smallest steps. Give the effects' sds "
+            "tighter priors, or switch off a level that the data can't support."
+        )
+    if not quadrature_error <= quadrature.TOLERANCE:
+        failures.append(
+            f"The finest quadrature still errs by about {quadrature_error:.2f} in log-likelihood. Give the "
+            "mothers' sds tighter priors, or check the result with --formulation plain."
+        )
+    return failures

@@ -1,0 +1,55 @@
+"""Our two additions to PyTensor and PyMC: the fast likelihood as an Op, and a transform for sds."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from bayes_fertility.inference.fast import FastLikelihood
+
+
+class LikelihoodOp(Op):
+    """Maps the flat vector of a `FastLikelihood` to its value and gradient."""
+
+    def __init__(self, fast: FastLikelihood) -> None:
+        self.fast = fast
+
+    def make_node(self, flat: Any) -> Apply:
+        return Apply(self, [pt.as_tensor_variable(flat)], [pt.dscalar(), pt.dvector()])
+
+    def perform(self, node: Apply, inputs: list, outputs: list) -> None:
+        value, outputs[1][0] = self.fast(np.array(inputs[0]))
+        outputs[0][0] = np.asarray(value)
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
+        return [cotangents[0] * outputs[1]]
+
+    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
+        L_op = pullback
+
+
+class ExponentialQuantile(Transform):
+    """sd = -scale log Phi(-x), which makes an exponential variable standard normal.
+
+    When the data allow an sd of zero, its log has a long left tail, which is the slowest thing for NUTS to
+    explore. On this scale that tail is normal.
+    """
+
+    name = "quantile"
+    ndim_supp = 0
+
+    def __init__(self, scale: Any) -> None:
+        self.scale = scale
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        tail = pt.erfc(pt.abs(value) / np.sqrt(2)) / 2
+        return -self.scale * pt.where(value < 0, pt.log1p(-tail), pt.log(tail))
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return np.sqrt(2) * pt.erfcinv(2 * pt.exp(-value / self.scale))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self.scale / np.sqrt(2 * np.pi)) - value**2 / 2 + self.backward(value) / self.scale

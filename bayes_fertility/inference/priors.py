@@ -1,0 +1,106 @@
+"""The priors in force: the spec's own, checked against the model, and the defaults for the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.formula import INTERCEPT
+from bayes_fertility.inference.likelihood import Layout
+from bayes_fertility.inference.whitening import MEAN_PRIOR_FACTOR
+from bayes_fertility.parameters import LEVELS, Key
+from bayes_fertility.spec import Prior
+
+CORRELATIONS = "corr"  # under `mother` or `cluster`: the LKJ prior of all their correlations
+WHITENED = "whitened"  # under an equation: the normal prior of its whitened coefficients
+LKJ_ETA = 2.0
+THETA_PRIOR = Prior("Normal", mu=1.0, sigma=1.0)
+_SUPPORTS = {"real": (-np.inf, np.inf), "positive": (0.0, np.inf), "unit": (0.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Priors:
+    layout: Layout
+    own: dict[Key, Prior]  # from the spec, on the reported scale
+
+    def whitened_sd(self, equation: str) -> float:
+        prior = self.own.get((equation, WHITENED))
+        return prior.kwargs.get("sigma", 1.0) if prior else self.layout.problem.equations[equation].prior_sd
+
+    def lkj_eta(self, level: str) -> float:
+        prior = self.own.get((level, CORRELATIONS))
+        return prior.kwargs["eta"] if prior else LKJ_ETA
+
+    def table(self) -> pd.DataFrame:
+        """Every prior in words."""
+        layout, rows = self.layout, []
+        problem, effects = layout.problem, layout.effects
+        defaults = {(s.equation, s.term): str(s.prior) for s in problem.scalars}
+        if layout.theta:
+            defaults[layout.theta] = str(THETA_PRIOR)
+        for name, equation in problem.equations.items():
+            sd, averaged = self.whitened_sd(name), ", averaged over mothers" * bool(equation.error_variance)
+            if INTERCEPT in equation.design.terms and (name, INTERCEPT) not in self.own:
+                prior = Prior("Normal", mu=equation.intercept, sigma=MEAN_PRIOR_FACTOR * equation.prior_sd)
+                rows.append((name, "mean predictor", f"{prior}{averaged}", "default"))
+            origin = "spec" if (name, WHITENED) in self.own else "default"
+            rows.append(
+                (name, "whitened coefficients", f"{Prior('Normal', mu=0, sigma=sd)}{averaged}", origin)
+            )
+        for level in layout.levels:
+            for name, term in zip(effects.equations, effects.sd_terms, strict=True):
+                defaults[level, term] = str(Prior("HalfNormal", sigma=problem.equations[name].effect_sd))
+            if effects.pairs:
+                defaults[level, CORRELATIONS] = str(Prior("LKJ", eta=LKJ_ETA))
+            for term in effects.loading_terms:
+                sigma = problem.equations[effects.rows[-1]].effect_sd
+                defaults[level, term] = str(Prior("Normal", mu=0, sigma=sigma))
+        rows += [(*key, text, "default") for key, text in defaults.items() if key not in self.own]
+        rows += [(*key, str(prior), "spec") for key, prior in self.own.items() if key[1] != WHITENED]
+        return pd.DataFrame(rows, columns=["equation", "term", "prior", "origin"])
+
+
+def resolve_priors(layout: Layout) -> Priors:
+    """Raises one `SpecError` for every prior that doesn't fit the model."""
+    problem, effects = layout.problem, layout.effects
+    supports = dict.fromkeys(layout.keys, "real") | {(s.equation, s.term): s.support for s in problem.scalars}
+    supports |= {(level, term): "positive" for level in layout.levels for term in effects.sd_terms}
+    own, problems = {}, []
+    for equation, terms in problem.spec.priors.items():
+        known = [*problem.spec.REQUIRED, *problem.spec.OPTIONAL, *LEVELS]
+        if equation not in known:
+            problems.append(f"priors.{equation}: is not an equation; {suggest(equation, known)}")
+        elif equation in layout.terms:  # a variant may have switched it off
+            for term, prior in terms.items():
+                try:
+                    own[equation, term] = _checked(prior, (equation, term), layout, supports)
+                except ValueError as error:
+                    problems.append(f"priors.{equation}.{term}: {error}")
+    if problems:
+        raise SpecError.listing(problem.spec.name, problems)
+    return Priors(layout, own)
+
+
+def _checked(prior: Prior, key: Key, layout: Layout, supports: dict[Key, str]) -> Prior:
+    equation, term = key
+    if equation in LEVELS and (term == CORRELATIONS or term in layout.effects.corr_terms):
+        if term != CORRELATIONS or prior.dist != "LKJ":
+            raise ValueError('correlations share one prior; write corr = { dist = "LKJ", eta = 2 }')
+        return prior
+    if equation not in LEVELS and term == WHITENED:
+        if prior.dist != "Normal" or prior.kwargs.get("mu"):
+            raise ValueError('write whitened = { dist = "Normal", sigma = 1 }')
+        return prior
+    if key not in supports:
+        raise ValueError(f"the model has no such term; {suggest(term, layout.terms[equation])}")
+    if prior.dist == "LKJ":
+        raise ValueError("LKJ is for correlations only")
+    lower, upper = _SUPPORTS[supports[key]]
+    if lower <= prior.support[0] and prior.support[1] <= upper:
+        return prior
+    if prior.dist == "Normal":
+        return Prior(
+            "TruncatedNormal", **prior.kwargs, lower=lower, **({"upper": upper} if upper == 1 else {})
+        )
+    raise ValueError(f"{prior} allows values outside {lower:g} to {upper:g}; choose a prior within them")

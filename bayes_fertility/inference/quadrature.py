@@ -1,0 +1,59 @@
+"""Sizing a kernel's quadrature on the draws that it will be used for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_fertility.families.base import Kernel
+
+TOLERANCE = 0.1  # sd over draws of the error in the log-likelihood; a constant error changes nothing
+DRAWS = 24
+
+
+@dataclass(frozen=True)
+class Sizing:
+    kernel: Kernel
+    steps: tuple[int, ...]  # which of `Kernel.finer` was taken, in turn
+    error: float
+
+
+def refined(kernel: Kernel, steps: Sequence[int]) -> Kernel:
+    for step in steps:
+        kernel = kernel.finer()[step]
+    return kernel
+
+
+def much_finer(kernel: Kernel) -> Kernel:
+    """Two steps on in every direction."""
+    for _ in range(2):
+        for direction in reversed(range(len(kernel.finer()))):
+            options = kernel.finer()
+            kernel = options[min(direction, len(options) - 1)] if options else kernel
+    return kernel
+
+
+def size_rule(
+    kernel: Kernel,
+    values: Callable[[Kernel], np.ndarray],
+    tolerance: float = TOLERANCE,
+    spread: Callable[[np.ndarray], float] = lambda errors: float(np.std(errors, ddof=1)),
+) -> Sizing:
+    """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer rule's."""
+    known: dict[str, np.ndarray] = {}
+
+    def distance(a: Kernel, b: Kernel) -> float:
+        for each in (a, b):
+            if each.rule not in known:
+                known[each.rule] = values(each)
+        return spread(known[a.rule] - known[b.rule])
+
+    steps: list[int] = []
+    error = 0.0
+    while options := kernel.finer():
+        error = distance(kernel, much_finer(kernel))
+        if error <= tolerance:
+            break
+        steps.append(int(np.argmax([distance(kernel, option) for option in options])))
+        error, kernel = distance(kernel, options[steps[-1]]), options[steps[-1]]
+    return Sizing(kernel, tuple(steps), error)

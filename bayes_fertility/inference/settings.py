@@ -1,0 +1,60 @@
+"""The few choices that a fit takes."""
+
+import os
+from dataclasses import dataclass
+from typing import Literal
+
+from bayes_fertility.errors import InputError, suggest
+from bayes_fertility.families.base import Method
+
+Formulation = Literal["fast", "plain"]
+
+MAX_DRAWS = 8000  # per chain, when the number is left to the sampler
+CHAINS = 2
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method = "nuts"
+    formulation: Formulation = "fast"
+    draws: int | None = None  # per chain; None draws until converged
+    chains: int = CHAINS
+    seed: int = 0
+    weighted: bool = False
+    cores: int | None = None  # None uses all; the draws don't depend on it
+
+    def __post_init__(self) -> None:
+        problems = [
+            f'{name}: "{value}" is unknown; {suggest(value, choices)}'
+            for name, value, choices in [
+                ("method", self.method, ("nuts", "ml")),
+                ("formulation", self.formulation, ("fast", "plain")),
+            ]
+            if value not in choices
+        ]
+        ranges = [
+            ("draws", self.draws, 10, 10**6),
+            ("chains", self.chains, 1, 64),
+            ("cores", self.cores, 1, 4096),
+        ]
+        problems += [
+            f"{name} must be from {least} to {most:,}, not {value}"
+            for name, value, least, most in [*ranges, ("seed", self.seed, 0, 2**63 - 1)]
+            if value is not None and not least <= value <= most
+        ]
+        if self.formulation == "plain" and (self.method == "ml" or self.weighted):
+            problems.append(
+                "the plain formulation samples each mother's effects, and maximum likelihood and weights "
+                "need them integrated out; use the fast one"
+            )
+        if problems:
+            raise InputError.listing("The request", problems)
+
+    @property
+    def threads(self) -> int:
+        """For each evaluation of the likelihood."""
+        return max(1, (self.cores or available_cores()) // (self.chains if self.method == "nuts" else 1))

@@ -1,0 +1,55 @@
+"""Showing how far a long job has come, in a terminal, a notebook or a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+Progress = Callable[[str, int, int | None], None]  # the stage, the steps done, and their total if known
+
+_LOG_SECONDS = 15
+
+
+def no_progress(stage: str, done: int, total: int | None) -> None:
+    pass
+
+
+@contextmanager
+def progress_display(shown: bool = True) -> Iterator[Progress]:
+    console = Console(stderr=True, force_jupyter=False)
+    if not shown:
+        yield no_progress
+    elif not console.is_terminal or "ipykernel" in sys.modules:
+        yield _Log()
+    else:
+        columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()]
+        with Bar(*columns, MofNCompleteColumn(), TimeElapsedColumn(), console=console, transient=True) as bar:
+            task = bar.add_task("", total=None)
+
+            def update(stage: str, done: int, total: int | None) -> None:
+                bar.tasks[0].total = total  # `update` can't make a known total unknown again
+                bar.update(task, description=stage, completed=done)
+
+            yield update
+
+
+class _Log:
+    """A line for each stage, and one now and then within it."""
+
+    def __init__(self) -> None:
+        self._stage, self._due = "", 0.0
+
+    def __call__(self, stage: str, done: int, total: int | None) -> None:
+        name = stage.partition(" (")[0]
+        if name != self._stage or time.monotonic() > self._due:
+            self._stage, self._due = name, time.monotonic() + _LOG_SECONDS
+            stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+            print(
+                f"{stage}: {done:,} of {total:,}" if done and total else f"{stage}...",
+                file=stream,
+                flush=True,
+            )

@@ -1,0 +1,139 @@
+"""The steps that users take, from a spec and data to a folder of results."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_fertility import twins
+from bayes_fertility.families.base import Method
+from bayes_fertility.fits import Fit, folder, load_fit
+from bayes_fertility.histories import Data
+from bayes_fertility.inference import Settings, build, estimate
+from bayes_fertility.inference.fitting import run_key
+from bayes_fertility.inference.settings import CHAINS, Formulation
+from bayes_fertility.progress import Progress, no_progress, progress_display
+from bayes_fertility.readers import read
+from bayes_fertility.spec import Spec, load_spec
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayes_fertility.inference.model import Extension
+
+Model = Spec | str | Path
+Source = Data | pd.DataFrame | str | Path
+
+
+def simulate(spec: Model, mothers: int | None = None, seed: int = 0) -> Data:
+    """The spec's synthetic twin, simulated from the printed estimates, by default at the paper's size."""
+    return twins.simulate(_spec(spec), mothers, seed)
+
+
+def build_model(
+    spec: Model,
+    data: Source | None = None,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    formulation: Formulation = "fast",
+    weighted: bool = False,
+    extend: "Extension | None" = None,
+) -> "pm.Model":
+    """The spec on the data as an ordinary PyMC model, to inspect, or to extend and pass to `fit`.
+
+    ``extend`` is called inside the model with a data frame of one row per mother. It may create variables,
+    and returns what to add to some equations' predictors: ``{"interval": a value per mother}``.
+    """
+    spec = _spec(spec, priors)
+    return build(spec, _data(spec, data, 0), Settings(formulation=formulation, weighted=weighted), extend)
+
+
+def fit(
+    spec: Model,
+    data: Source | None = None,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    method: Method = "nuts",
+    formulation: Formulation = "fast",
+    draws: int | None = None,
+    chains: int = CHAINS,
+    seed: int = 0,
+    weighted: bool = False,
+    model: "pm.Model | None" = None,
+    output: str | Path | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Fit:
+    """Fit a spec to data, or to its synthetic twin if there is none. See `Fit.verdict` for convergence.
+
+    ``priors`` are on the reported scale: ``{"mortality": {"previous_died": Prior("Normal", mu=0.3)}}``.
+    NUTS draws until it converges unless ``draws`` (per chain) is given. ``model`` is one from `build_model`.
+    With ``output`` the results go into that folder, and an interrupted call goes on from its checkpoint.
+    """
+    spec, settings = _spec(spec, priors), Settings(method, formulation, draws, chains, seed, weighted)
+    data = _data(spec, data, seed)
+    with progress_display(progress) as shown:
+        if output is None:
+            return estimate(spec, data, settings, shown, model=model)
+        return fit_into(Path(output), spec, data, settings, overwrite, shown, model)
+
+
+def fit_into(
+    path: Path,
+    spec: Spec,
+    data: Data,
+    settings: Settings,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+    model: "pm.Model | None" = None,
+) -> Fit:
+    """Fit, with checkpoints, and write the whole folder."""
+    folder.require_writable(path, overwrite)
+    # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
+    checkpoint = path / folder.CHECKPOINT if model is None else None
+    result = estimate(spec, data, settings, progress, checkpoint, model)
+    progress("Writing the results", 0, None)
+    with folder.staged(path, overwrite) as stage:
+        result.write_files(stage)
+        _write_views(result, stage)
+    return result
+
+
+def fit_once(path: Path, spec: Spec, data: Data, settings: Settings, overwrite: bool = False) -> Fit:
+    """`fit_into`, unless the folder holds this very fit already."""
+    if not overwrite and (path / folder.FIT).is_file():
+        earlier = load_fit(path)
+        if earlier.run["key"] == run_key(spec, data, settings):
+            return earlier
+    return fit_into(path, spec, data, settings, overwrite)
+
+
+def _write_views(result: Fit, path: Path) -> None:
+    from bayes_fertility.comparison import compare_with_print
+    from bayes_fertility.plots.forest import plot_forest
+    from bayes_fertility.plots.kaplan_meier import plot_baseline, plot_kaplan_meier
+    from bayes_fertility.plots.rain import plot_seasons
+    from bayes_fertility.plots.style import save
+
+    if result.spec.published:
+        comparison = compare_with_print(result)
+        comparison.save(path)
+        save(plot_forest(comparison), path / "comparison.png")
+    plots = {
+        "kaplan_meier": lambda table: plot_kaplan_meier(table, result.tables.get("log_rank")),
+        "baseline": lambda table: plot_baseline({result.spec.name: table}),
+        "seasons": plot_seasons,
+    }
+    for name, plot in plots.items():
+        if len(result.tables.get(name, ())):
+            save(plot(result.tables[name]), path / f"{name}.png")
+
+
+def _spec(spec: Model, priors: Mapping[Any, Any] | None = None) -> Spec:
+    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    return spec.changed(priors=priors) if priors else spec
+
+
+def _data(spec: Spec, data: Source | None, seed: int) -> Data:
+    return twins.simulate(spec, seed=seed) if data is None else read(data)
