@@ -50,11 +50,12 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     spec, data = _with_substitutes(spec, data, recipe)
     used = _used(spec)
 
+    fewest = min(recipe.rare, RARE_SHARE * _with_births(data)["mother"].nunique())
     unusable: dict[str, str] = {}
     for name in [name for name in covariates if name in used]:
         if name in data.table:
-            data = _pooled(data, name, _fewest(data, recipe.rare))
-        if reason := _why_unusable(data, name, _fewest(data, recipe.rare)):
+            data = _pooled(data, name, fewest, name in recipe.ordered)
+        if reason := _why_unusable(data, name, fewest):
             unusable[name] = reason
     if isinstance(data, Histories) and "female" not in data.table:
         unusable |= dict.fromkeys(sorted(used & NEED_SEX), "the data has no column for the child's sex")
@@ -178,32 +179,40 @@ def _with_sample(data: Data, sample: Rules) -> Data:
     return data
 
 
-def _fewest(data: Data, rare: int) -> float:
-    return min(rare, RARE_SHARE * data.table["mother"].nunique())
+def _with_births(data: Data) -> pd.DataFrame:
+    """Childless women aren't counted, so that a survey's births and women's files give the same model."""
+    return data.table[data.table["born"].notna()] if isinstance(data, Histories) else data.table
 
 
 def _mothers_by_value(data: Data, name: str) -> pd.Series:
-    return data.table.groupby(name, observed=True)["mother"].nunique()
+    mothers = _with_births(data).groupby(name, observed=True)["mother"].nunique()
+    return mothers.reindex(data.table[name].dropna().drop_duplicates().sort_values().tolist(), fill_value=0)
 
 
-def _pooled(data: Data, name: str, fewest: float) -> Data:
-    """Join the categories that too few mothers have to the commonest one."""
+def _pooled(data: Data, name: str, fewest: float, ordered: bool) -> Data:
+    """Join each category that too few mothers have to the commonest, or if ``ordered`` to the nearest."""
     if pd.api.types.is_numeric_dtype(data.table[name]):
         return data
     column = data.table[name].astype("category")
     mothers = _mothers_by_value(data, name)
-    rare = [level for level, count in mothers.items() if count < fewest and level != mothers.idxmax()]
-    if rare:
-        column = column.mask(column.isin(rare), mothers.idxmax())
-        listed = ", ".join(f'"{level}" ({mothers[level]})' for level in rare[:8]) + ", ..." * (len(rare) > 8)
-        data = data.with_notice(f'{name}: too few mothers have {listed}; they count as "{mothers.idxmax()}".')
+    kept = np.flatnonzero(mothers >= min(fewest, mothers.max()))
+    moves = []
+    for place, (level, count) in enumerate(mothers.items()):
+        if place not in kept:
+            target = mothers.index[kept[np.abs(kept - place).argmin()]] if ordered else mothers.idxmax()
+            column = column.mask(column == level, target)
+            moves.append(f'"{level}" ({count}) as "{target}"')
+    if moves:
+        listed = ", ".join(moves[:8]) + ", ..." * (len(moves) > 8)
+        data = data.with_notice(f"{name}: categories with very few mothers are counted in another: {listed}.")
     return data.with_table(data.table.assign(**{name: column.cat.remove_unused_categories()}))
 
 
 def _why_unusable(data: Data, name: str, fewest: float) -> str | None:
     if name not in data.table:
         return None if isinstance(data, Histories) and name in VARIABLES else "not in the data"
-    lacking = data.table[name].isna().groupby(data.table["mother"], observed=True).all().mean()
+    rows = _with_births(data)
+    lacking = rows[name].isna().groupby(rows["mother"], observed=True).all().mean()
     if lacking > MOSTLY:
         return f"missing for {lacking:.0%} of mothers"
     mothers = _mothers_by_value(data, name)

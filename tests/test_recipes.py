@@ -93,6 +93,19 @@ def test_rare_categories_join_the_commonest():
     assert '"code 3" (3)' in data.notices[0]
 
 
+def test_rare_categories_of_an_ordered_covariate_join_a_neighbour():
+    spec = spec_with('ordered = ["x"]\ncovariates.x = { a = "v == 1", b = "v == 2", c = "v == 3" }')
+    _, data = apply_recipe(spec, women(v=[1] * 3 + [2] * 20 + [3] * 177))
+    assert data.table["x"].value_counts(sort=False).to_dict() == {"b": 23, "c": 177}
+
+
+def test_a_surveys_births_and_womens_files_give_the_same_categories(shared_data):
+    files = [read(shared_data / "dhs-model" / name) for name in ("ZZBR62FL.DTA", "ZZIR62FL.DTA")]
+    tables = [apply_recipe(load_spec("bhalotra-van-soest"), file)[1].table for file in files]
+    a, b = (table.dropna(subset="born")["religion"].value_counts().to_dict() for table in tables)
+    assert a == b and len(a) == 2
+
+
 def test_terms_that_need_the_sex_are_left_out_without_it():
     data = women()
     spec, data = apply_recipe(load_spec("van-soest-saha"), data.with_table(data.table.drop(columns="female")))

@@ -69,6 +69,7 @@ class Recipe(Section):
     substitutes: dict[str, Substitute] = {}
     also: list[str] = []  # covariates to build although no formula names them
     rare: int = Field(default=20, ge=0)  # a category needs this many mothers, or 2% of them if that is less
+    ordered: list[str] = []  # covariates whose rare categories join a neighbour, and not the commonest
     replications: dict[str, Replication] = {}
 
     def replication_for(self, survey: Mapping[str, Any] | None) -> Replication | None:
