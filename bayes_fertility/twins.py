@@ -3,6 +3,7 @@
 A twin tests our code. It is not the paper's data.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,8 +15,10 @@ from bayes_fertility import published
 from bayes_fertility.errors import DataError, InputError, SpecError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.files import write_csv
+from bayes_fertility.formula import INTERCEPT
 from bayes_fertility.histories import Data
 from bayes_fertility.parameters import LEVELS, as_parameters
+from bayes_fertility.population import has_term
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.twin import Margin
 
@@ -23,21 +26,40 @@ if TYPE_CHECKING:
     from bayes_fertility.fits import Fit
 
 MAX_MOTHERS = 2_000_000
+SCALARS = ("sigma", "shape", "frailty_variance", "kappa", "theta")
 
 
 def twin_name(spec: Spec) -> str:
     return f"{spec.name}:{spec.variant}" if spec.variant else spec.name
 
 
+def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """Misspellings. A variant inherits the values of terms that it has dropped, and those are no fault."""
+    known = [*spec.REQUIRED, *spec.OPTIONAL, *LEVELS]
+    problems = [
+        f'"{name}" is not an equation; {suggest(name, known)}' for name in assumed if name not in known
+    ]
+    base = spec.with_variant(None).formulas
+    for name, formula in spec.formulas.items():
+        spelled = [":".join(factor.text for factor in term) for term in formula.terms]
+        problems += [
+            f'{name} has no term "{term}"; {suggest(term, [INTERCEPT, *spelled, *SCALARS])}'
+            for term in assumed.get(name, {})
+            if not has_term(formula, term) and not has_term(base.get(name, formula), term)
+            if term.partition("[")[0] not in SCALARS
+        ]
+    return [f"twin.assumed: {problem}" for problem in problems]
+
+
 def twin_parameters(spec: Spec) -> pd.Series:
     """The printed estimates and the twin's assumed values, less the equations and effects that are off."""
     assumed = spec.twin.assumed if spec.twin else {}
-    known = [*spec.REQUIRED, *spec.OPTIONAL, *LEVELS]
-    if unknown := [name for name in assumed if name not in known]:
-        problems = [f'twin.assumed: "{name}" is not an equation; {suggest(name, known)}' for name in unknown]
+    if problems := _unknown_terms(spec, assumed):
         raise SpecError.listing(spec.name, problems)
     values = published.parameters(spec).to_dict()
-    values |= {(equation, term): value for equation, terms in assumed.items() for term, value in terms.items()}
+    values |= {
+        (equation, term): value for equation, terms in assumed.items() for term, value in terms.items()
+    }
     present = [*spec.equations, *(level for level in LEVELS if getattr(spec.effects, level))]
     return as_parameters({key: value for key, value in values.items() if key[0] in present})
 
@@ -48,7 +70,19 @@ def assumptions(spec: Spec) -> list[str]:
         return []
     margins = {**dict(spec.twin), **spec.twin.covariates}
     notes = {name: m.assumed for name, m in margins.items() if isinstance(m, Margin) and m.assumed}
-    return [f"{subject}: {text}" for subject, text in (notes | spec.twin.assumptions).items()]
+    notes |= spec.twin.assumptions
+    keys = twin_parameters(spec).index
+    for name, formula in spec.formulas.items():
+        valued = [
+            formula.column(term).factors
+            for equation, term in keys
+            if equation == name and has_term(formula, term)
+        ]
+        lacking = set(formula.terms) - {tuple(factor for factor, _ in factors) for factors in valued}
+        if lacking:
+            spelled = sorted(":".join(factor.text for factor in term) for term in lacking)
+            notes[f"{name} equation"] = f"nothing gives a value to {', '.join(spelled)}, so each counts as 0"
+    return [f"{subject}: {text}" for subject, text in notes.items()]
 
 
 def simulate(spec: Spec, mothers: int | None = None, seed: int = 0) -> Data:
@@ -62,6 +96,8 @@ def simulate(spec: Spec, mothers: int | None = None, seed: int = 0) -> Data:
             f"{spec.name} has no [twin], so there is nothing to simulate from. Give a data file, or describe "
             "a sample under [twin], as the shipped specs do."
         )
+    if spec.twin.variant:
+        spec = spec.with_variant(spec.twin.variant)
     parameters = twin_parameters(spec)
     if missing := [name for name in spec.equations if name not in {key[0] for key in parameters.index}]:
         problems = [f'nothing gives values to "{name}"; write them under [twin.assumed]' for name in missing]

@@ -13,7 +13,9 @@ def simulate(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model, or the path of a spec.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.csv", help="The file to write.")],
     variant: Annotated[str | None, typer.Option(help="A variant of the model.")] = None,
-    mothers: Annotated[int | None, typer.Option(min=1, help="How many; by default the paper's number.")] = None,
+    mothers: Annotated[
+        int | None, typer.Option(min=1, help="How many; by default the paper's number.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
 ) -> None:
     """Simulate a sample from a paper's printed estimates: its synthetic twin."""

@@ -2,8 +2,9 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, FiniteFloat
+from pydantic import Field, FiniteFloat, field_validator
 
+from bayes_fertility.expressions import Expression
 from bayes_fertility.spec.section import Section
 
 BENCHMARK = "benchmark"
@@ -24,12 +25,21 @@ class Scenario(Section):
     label: str = ""
     combine: list[str] = []
     off: dict[str, list[str]] = {}  # by equation, terms whose coefficient is 0
-    # By equation and term, a new value, or the name of another term of that equation to copy.
+    # By equation and term, a new value, or an expression in that equation's terms: "`log(age)` / 2".
     coefficients: dict[str, dict[str, Value]] = {}
     cut: list[tuple[str, str]] = []  # pairs of equations whose effects lose their correlation
     keep_variances: bool = True  # if not, `cut` zeroes a loading, and the later equation's effect shrinks
     # Report the births and survivors that the scenario removes, per death in the world named here.
     replacement_per: Literal["benchmark", "scenario"] | None = None
+
+    @field_validator("coefficients")
+    @classmethod
+    def _parse(cls, coefficients: dict[str, dict[str, Value]]) -> dict[str, dict[str, Value]]:
+        for values in coefficients.values():
+            for value in values.values():
+                if isinstance(value, str):
+                    Expression(value)
+        return coefficients
 
 
 class SequenceScenario(Scenario):

@@ -60,6 +60,8 @@ class Margin(Section):
 class Twin(Section):
     """A synthetic sample. Covariates are drawn in the order written, independently of each other."""
 
+    # For a variant whose estimates are not printed: the variant whose twin stands in for its own.
+    variant: str | None = None
     mothers: Annotated[int, Field(ge=1)] | None = None
     clusters: Annotated[int, Field(ge=1)] | None = None  # at the size `mothers`; other sizes keep the ratio
     covariates: dict[str, Margin] = {}

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.errors import SpecError
-from bayes_fertility.families.sequence.simulate_process import Noise, Process
-from bayes_fertility.families.sequence.simulate_predictors import CHANGING
 from bayes_fertility.design import require_variables
+from bayes_fertility.errors import SpecError
+from bayes_fertility.families.sequence.sample import misplaced_variables
+from bayes_fertility.families.sequence.simulate_predictors import CHANGING
+from bayes_fertility.families.sequence.simulate_process import Noise, Process
 from bayes_fertility.histories import Histories, century_month
 from bayes_fertility.population import draw_effects, draw_margin, draw_women, sample_size
 from bayes_fertility.spec.scenarios import SequenceScenario
@@ -19,17 +20,22 @@ _OF_THE_CHILD = ["born", "born_earliest", "born_latest", "female", "death_age", 
 _ATTEMPTS = 200
 
 
-def twin(spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Histories:
+def twin(
+    spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
+) -> Histories:
     """A synthetic sample as the spec's `twin` describes it."""
     described = spec.twin or SequenceTwin()
+    if ("interval", "sigma") not in parameters.index:
+        raise SpecError(f"{spec.name}: the interval's `sigma` has no value; write it under [twin.assumed].")
     dates = _dates(described, sample_size(described, mothers), rng)
     women = draw_women(described, mothers, rng, given=dates)
-    require_variables(f"{spec.name}, [twin.covariates]", spec.formulas, CHANGING | set(women))
     table = _recorded(spec, women, parameters, described.female, rng)
     return Histories.from_table(table)
 
 
-def replicate(spec: SequenceSpec, data: Histories, parameters: pd.Series, rng: np.random.Generator) -> Histories:
+def replicate(
+    spec: SequenceSpec, data: Histories, parameters: pd.Series, rng: np.random.Generator
+) -> Histories:
     """New histories for the same mothers, from their first births to the end of their observation."""
     women = first_births(data)
     table = _recorded(spec, women, parameters, share_of_girls(data), rng)
@@ -41,6 +47,13 @@ def first_births(data: Histories) -> pd.DataFrame:
     """Each mother's row at her first birth, less what a simulation draws anew."""
     first = data.mothers().dropna(subset="born").reset_index(drop=True)
     return first.drop(columns=[*_OF_THE_CHILD[1:], "sterilised", "sterilised_at"], errors="ignore")
+
+
+def require_simulable(spec: SequenceSpec, women: pd.DataFrame) -> None:
+    """Refuse variables that neither the women bring nor a simulated history has."""
+    if problems := misplaced_variables(spec):
+        raise SpecError.listing(spec.name, problems)
+    require_variables(f"{spec.name}, in a simulated history", spec.formulas, CHANGING | set(women))
 
 
 def share_of_girls(data: Histories) -> float:
@@ -76,7 +89,10 @@ def _recorded(
     spec: SequenceSpec, women: pd.DataFrame, parameters: pd.Series, female: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A births table. A mother who has decided to stop is sterilised with probability kappa."""
-    effects = {name: a[None] for name, a in draw_effects(spec.effect_structure, parameters, women, rng).items()}
+    require_simulable(spec, women)
+    effects = {
+        name: a[None] for name, a in draw_effects(spec.effect_structure, parameters, women, rng).items()
+    }
     process = Process(spec, women, parameters.index, female, AS_OBSERVED)
     noise = Noise(len(women), spec.mortality_errors == "logit", rng)
     stopped, births = np.zeros(len(women), dtype=bool), []
@@ -84,7 +100,7 @@ def _recorded(
         stopped[step.rows] = step.stopped
         child = {"born": step.birth.born, "female": step.birth.female, "death_age": step.death_age}
         births.append(pd.DataFrame(child, index=step.rows))
-    women = women.assign(observed_until=np.maximum(np.floor(process.last_month()), women["born"]))
+    women = women.assign(observed_until=np.maximum(np.floor(process.last_month), women["born"]))
     if spec.sterilisation and parameters.get(KAPPA, 0.0) > 0:
         women["sterilised"] = stopped & (rng.random(len(women)) < parameters[KAPPA])
     return women.drop(columns="born").join(pd.concat(births)).reset_index(drop=True)

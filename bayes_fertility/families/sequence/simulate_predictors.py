@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.expressions import Expression, column_values, is_text
-from bayes_fertility.formula import Formula
+from bayes_fertility.formula import Column, Formula
 from bayes_fertility.histories import VARIABLES, Birth
+from bayes_fertility.numerics import jit
+from bayes_fertility.population import has_term
 from bayes_fertility.spec.scenarios import Value
 
 CHANGING = VARIABLES | {"born"}
@@ -23,7 +25,7 @@ def replaced(old: Any, value: Value, frame: Mapping[str, Any] | pd.DataFrame) ->
     if not pd.api.types.is_numeric_dtype(old):
         return pd.Categorical.from_codes(np.zeros(len(old), dtype=int), [value])
     new = Expression(value).evaluate(frame) if isinstance(value, str) else value
-    return np.broadcast_to(new, len(old))
+    return np.broadcast_to(new, len(old)).astype(float)
 
 
 def with_values(women: pd.DataFrame, values: Mapping[str, Value]) -> pd.DataFrame:
@@ -40,12 +42,25 @@ def covariate_arrays(women: pd.DataFrame) -> dict[str, Any]:
 
 @dataclass(eq=False)
 class Seen(Mapping[str, Any]):
-    """What an equation sees at one birth: the history, and the covariates of the rows that are left."""
+    """What an equation sees at one birth: the history, and the covariates of the rows that are left.
+
+    Each variable and term is computed once. Terms free of the ``altered`` variables are the ``truth``'s.
+    """
 
     birth: Birth
     covariates: Mapping[str, Any]  # by mother
     rows: np.ndarray
-    known: dict[Any, Any] = field(default_factory=dict)  # variables and terms, each computed once
+    truth: "Seen | None" = None
+    altered: frozenset[str] = frozenset()
+    known: dict[str, Any] = field(default_factory=dict)
+    _terms: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def term(self, name: str, column: Column) -> np.ndarray:
+        if self.truth is not None and self.altered.isdisjoint(column.variables):
+            return self.truth.term(name, column)
+        if name not in self._terms:
+            self._terms[name] = np.require(column.evaluate(self), float, ["C", "W"])
+        return self._terms[name]
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.known:
@@ -75,12 +90,13 @@ class Terms:
             row[:] = columns[name].evaluate(women)
 
 
-def has_term(formula: Formula, name: str) -> bool:
-    try:
-        formula.column(name)
-    except KeyError:
-        return False
-    return True
+@jit
+def _add_term(total: np.ndarray, column: np.ndarray, slopes: np.ndarray, edges: np.ndarray) -> None:
+    for draw in range(len(slopes)):
+        part, values = total[edges[draw] : edges[draw + 1]], column[edges[draw] : edges[draw + 1]]
+        slope = slopes[draw]
+        for i in range(len(part)):
+            part[i] += slope * values[i]
 
 
 class Predictor:
@@ -88,23 +104,16 @@ class Predictor:
 
     def __init__(self, terms: Terms, coefficients: Mapping[str, np.ndarray], effects: np.ndarray) -> None:
         draws, mothers = effects.shape
-
-        def by_draw(names: list[str]) -> np.ndarray:
-            return np.array([coefficients[name] for name in names]).reshape(len(names), draws).T.copy()
-
-        self.terms = terms
-        self._fixed = (by_draw(terms.constant) @ terms.matrix + effects).ravel()
-        self._slopes = by_draw(list(terms.changing))
+        constant = np.array([coefficients[name] for name in terms.constant]).reshape(-1, draws)
+        self._fixed = (constant.T @ terms.matrix + effects).ravel()
+        self._changing = [
+            (name, column, coefficients[name].copy()) for name, column in terms.changing.items()
+        ]
         self._starts = mothers * np.arange(draws + 1)
 
     def __call__(self, seen: Seen) -> np.ndarray:
-        columns = np.empty((len(self.terms.changing), len(seen.rows)))
-        for row, (name, column) in zip(columns, self.terms.changing.items(), strict=True):
-            if (name,) not in seen.known:
-                seen.known[name,] = column.evaluate(seen)
-            row[:] = seen.known[name,]
         total = self._fixed[seen.rows]
         edges = np.searchsorted(seen.rows, self._starts)
-        for slopes, start, stop in zip(self._slopes, edges[:-1], edges[1:], strict=True):
-            total[start:stop] += slopes @ columns[:, start:stop]
+        for name, column, slopes in self._changing:
+            _add_term(total, seen.term(name, column), slopes, edges)
         return total

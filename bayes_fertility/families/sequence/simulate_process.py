@@ -4,9 +4,7 @@ From a mother's first birth it repeats three steps. The child dies if x'b + a + 
 same holds in the continuation equation. The next child comes exp(x'b + a + sigma e) months later.
 """
 
-import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +21,13 @@ from bayes_fertility.families.sequence.simulate_predictors import (
     with_values,
 )
 from bayes_fertility.histories import Birth
+from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
 from bayes_fertility.spec.scenarios import SequenceScenario, Value
 from bayes_fertility.spec.sequence import SequenceSpec
 
 SHORTEST_RECORDED = 7  # months; readers take a shorter interval for a mistake
-IMAGINED = ("died", "female")  # seeing another value of these means seeing another history
+# Seeing another value of `died` or `female` means seeing another history, in which these differ too.
+FOLLOW_FROM = {"died": AFTER_DEATH | {"previous_died", "second_previous_died"}, "female": NEED_SEX}
 
 
 class Errors(NamedTuple):
@@ -40,7 +40,7 @@ class Errors(NamedTuple):
 
 
 class Noise:
-    """Random numbers by birth order, drawn when first needed. Scenarios that share them differ by no chance."""
+    """Random numbers by birth order, drawn when first needed and then shared by all scenarios."""
 
     def __init__(self, rows: int, logistic: bool, rng: np.random.Generator) -> None:
         self.rows, self.rng, self._logistic = rows, rng, logistic
@@ -63,21 +63,60 @@ class Step(NamedTuple):
     stopped: np.ndarray  # she decides to have no more children
 
 
-@dataclass(frozen=True)
 class _View:
-    """What some equations are shown in place of the truth."""
+    """The women and their histories, as they are shown to some equations."""
 
-    values: Mapping[str, Value]
-    covariates: Mapping[str, np.ndarray]
+    def __init__(self, women: pd.DataFrame, values: Mapping[str, Value]) -> None:
+        self.values = values
+        self.women = with_values(women, values)
+        self.covariates = covariate_arrays(self.women)
+        self.altered = frozenset(values).union(*(FOLLOW_FROM.get(name, ()) for name in values))
 
-    def imagined(self, name: str, truth: np.ndarray) -> np.ndarray | Value:
-        return self.values.get(name, truth)
-
-    def seen(self, birth: Birth, rows: np.ndarray) -> Seen:
-        seen = Seen(birth, self.covariates, rows)
-        names = [name for name in self.values if name in CHANGING and name not in IMAGINED]
-        seen.known = {name: replaced(rows, self.values[name], seen) for name in names}
+    def seen(self, birth: Birth, rows: np.ndarray, truth: Seen | None) -> Seen:
+        seen = Seen(birth, self.covariates, rows, truth, self.altered)
+        names = [name for name in self.values if name in CHANGING and name not in FOLLOW_FROM]
+        seen.known |= {name: replaced(rows, self.values[name], seen) for name in names}
         return seen
+
+
+class _Histories:
+    """The rows that are left, at their latest birth: the true history first, then one for each other view."""
+
+    def __init__(
+        self, views: list[_View], mother_born: np.ndarray, born: np.ndarray, girl: np.ndarray
+    ) -> None:
+        self._views = views
+        self._arrive(
+            np.arange(len(born)),
+            [Birth.first(mother_born, born, v.values.get("female", girl)) for v in views],
+        )
+
+    def _arrive(self, rows: np.ndarray, births: list[Birth]) -> None:
+        self.rows, self._births = rows, births
+        self._seen: dict[int, Seen] = {}
+
+    @property
+    def birth(self) -> Birth:
+        return self._births[0]
+
+    def seen(self, view: int) -> Seen:
+        if view not in self._seen:
+            truth = self.seen(0) if view else None
+            self._seen[view] = self._views[view].seen(self._births[view], self.rows, truth)
+        return self._seen[view]
+
+    def settle(self, died: np.ndarray) -> None:
+        """Record the deaths. What has been computed so far needed none, so it still holds."""
+        pairs = zip(self._views, self._births, strict=True)
+        self._births = [birth.with_death(view.values.get("died", died)) for view, birth in pairs]
+        for view, seen in self._seen.items():
+            seen.birth = self._births[view]
+
+    def advance(self, go_on: np.ndarray, born: np.ndarray, girl: np.ndarray) -> None:
+        pairs = zip(self._views, self._births, strict=True)
+        self._arrive(
+            self.rows[go_on], [b.take(go_on).next(born, v.values.get("female", girl)) for v, b in pairs]
+        )
 
 
 class Process:
@@ -88,28 +127,33 @@ class Process:
     """
 
     def __init__(
-        self, spec: SequenceSpec, women: pd.DataFrame, keys: pd.Index, female: float, scenario: SequenceScenario
+        self,
+        spec: SequenceSpec,
+        women: pd.DataFrame,
+        keys: pd.Index,
+        female: float,
+        scenario: SequenceScenario,
     ) -> None:
         self.spec, self.scenario = spec, scenario
         self.female = float(scenario.set.get("female", female))
-        self._women = women = with_values(women, scenario.set)
-        self._views = {"{}": _View({}, covariate_arrays(women))}
-        self._view_of: dict[str, str] = {}
-        self._terms: dict[str, Terms] = {}
-        for equation, formula in spec.formulas.items():
-            values = scenario.see.get(equation, {})
-            shown = with_values(women, values)
-            self._view_of[equation] = name = json.dumps(values, sort_keys=True)
-            self._views.setdefault(name, _View(values, covariate_arrays(shown)))
-            self._terms[equation] = Terms(formula, [term for eq, term in keys if eq == equation], shown)
-
-    def last_month(self) -> np.ndarray:
-        """The last month in which each woman may give birth."""
-        age = min(self.scenario.max_age, self.spec.until_age or np.inf)
-        last = self._women["mother_born"].to_numpy(float) + 12 * age
-        if self.scenario.horizon == "observed":
-            return np.minimum(last, self._women["observed_until"].to_numpy(float))
-        return last
+        women = with_values(women, scenario.set)
+        shown: list[Mapping[str, Value]] = [{}]
+        for values in scenario.see.values():
+            if values not in shown:
+                shown.append(values)
+        self._views = [_View(women, values) for values in shown]
+        self._view_of = {name: shown.index(scenario.see.get(name, {})) for name in spec.equations}
+        self._terms = {
+            name: Terms(
+                formula, [key[1] for key in keys if key[0] == name], self._views[self._view_of[name]].women
+            )
+            for name, formula in spec.formulas.items()
+        }
+        self._start = [women[name].to_numpy(float) for name in ("mother_born", "born")]
+        # The last month in which each woman may give birth.
+        self.last_month = self._start[0] + 12 * min(scenario.max_age, spec.until_age or np.inf)
+        if scenario.horizon == "observed":
+            self.last_month = np.minimum(self.last_month, women["observed_until"].to_numpy(float))
 
     def births(
         self, draws: pd.DataFrame, effects: Mapping[str, np.ndarray], noise: Noise, recorded: bool = False
@@ -120,27 +164,16 @@ class Process:
         counts only once it has happened.
         """
         values = dict(zip(draws.columns, draws.to_numpy(float).T, strict=True))
-        mothers = len(self._women)
         predictors = {
-            equation: Predictor(
-                terms,
-                {term: value for (name, term), value in values.items() if name == equation},
-                effects.get(equation, np.zeros((len(draws), mothers))),
-            )
-            for equation, terms in self._terms.items()
+            name: Predictor(terms, {key[1]: values[key] for key in values if key[0] == name}, effects[name])
+            for name, terms in self._terms.items()
         }
-        sigma = np.repeat(values["interval", "sigma"], mothers)
-        last = np.tile(self.last_month(), len(draws))
-        rows = np.arange(len(last))
-        start = [np.tile(self._women[name].to_numpy(float), len(draws)) for name in ("mother_born", "born")]
-        girl = noise[1].sex < self.female
-        births = {name: Birth.first(*start, v.imagined("female", girl)) for name, v in self._views.items()}
+        sigma = np.repeat(values["interval", "sigma"], len(self.last_month))
+        mother_born, born, last = (np.tile(dates, len(draws)) for dates in (*self._start, self.last_month))
+        now = _Histories(self._views, mother_born, born, noise[1].sex < self.female)
 
         def predict(equation: str) -> np.ndarray:
-            name = self._view_of[equation]
-            if name not in seen:
-                seen[name] = self._views[name].seen(births[name], rows)
-            eta = predictors[equation](seen[name])
+            eta = predictors[equation](now.seen(self._view_of[equation]))
             if not np.isfinite(eta.sum()):
                 raise SpecError(
                     f"{self.spec.name}: a term of the {equation} equation has no finite value at a simulated "
@@ -149,36 +182,27 @@ class Process:
             return eta
 
         for order in range(1, self.scenario.max_births + 1):
-            errors = noise[order]
-            seen: dict[str, Seen] = {}
-            equation = "first_mortality" if order == 1 and "first_mortality" in predictors else "mortality"
-            died = predict(equation) + errors.mortality[rows] > 0
-            death_age = None
+            rows, errors, death_age = now.rows, noise[order], None
+            died = predict("first_mortality" if order == 1 else "mortality") + errors.mortality[rows] > 0
             if recorded:
-                death_age = self._death_ages(died, last[rows] - births["{}"].born, noise.rng)
+                death_age = self._death_ages(died, last[rows] - now.birth.born, noise.rng)
                 died = ~np.isnan(death_age)
-            births = {n: b.with_death(self._views[n].imagined("died", died)) for n, b in births.items()}
-            # Only terms that need no death have been computed so far, and they still hold.
-            seen = {n: Seen(births[n], s.covariates, rows, s.known) for n, s in seen.items()}
+            now.settle(died)
             stopped = np.zeros(len(rows), dtype=bool)
             if "continuation" in predictors:
                 stopped = predict("continuation") + errors.continuation[rows] <= 0
-            yield Step(rows, births["{}"], death_age, stopped)
+            yield Step(rows, now.birth, death_age, stopped)
 
-            log_months = predict("interval") + sigma[rows] * errors.interval[rows]
-            months = np.maximum(np.exp(np.minimum(log_months, 20.0)), self.scenario.min_interval)
-            born = due = births["{}"].born + months
+            with np.errstate(over="ignore"):
+                months = np.exp(predict("interval") + sigma[rows] * errors.interval[rows])
+            born = due = now.birth.born + np.maximum(months, self.scenario.min_interval)
             if recorded:
-                born = births["{}"].born + np.maximum(np.rint(months), SHORTEST_RECORDED)
-            go_on = np.flatnonzero(~stopped & (np.maximum(born, due) <= last[rows]))
+                born = np.maximum(np.rint(due), now.birth.born + SHORTEST_RECORDED)
+                due = np.maximum(due, born)
+            go_on = np.flatnonzero(~stopped & (due <= last[rows]))
             if not len(go_on) or order == self.scenario.max_births:
                 return
-            rows, born = rows[go_on], born[go_on]
-            girl = noise[order + 1].sex[rows] < self.female
-            births = {
-                name: birth.take(go_on).next(born, self._views[name].imagined("female", girl))
-                for name, birth in births.items()
-            }
+            now.advance(go_on, born[go_on], noise[order + 1].sex[rows[go_on]] < self.female)
 
     def _death_ages(self, dies: np.ndarray, followed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Completed months, or NaN for a child who is alive when observation ends.

@@ -1,0 +1,112 @@
+"""`counterfactual`: scenarios on a fit, or on a paper's printed estimates."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_fertility.counterfactuals import Counterfactuals
+    from bayes_fertility.spec import Spec
+
+
+@reads_data
+def counterfactual(
+    source: Annotated[
+        str, typer.Argument(metavar="DIR|MODEL", help="A fit's folder; with --published, a model.")
+    ],
+    data: Annotated[Path | None, typer.Option(help="The file that was fitted. A twin needs none.")] = None,
+    published: Annotated[bool, typer.Option("--published", help="Use the printed estimates.")] = False,
+    variant: Annotated[str | None, typer.Option(help="With --published, another printed column.")] = None,
+    scenarios: Annotated[Path | None, typer.Option(help="A TOML file of your own scenarios.")] = None,
+    draws: Annotated[int | None, typer.Option(help="Draws to simulate; usually 200.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
+    rain: Annotated[Path | None, typer.Option(help="The table of rain that goes with --data.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Folder for the results. The fit's own by default.")
+    ] = None,
+    reading: Any = None,
+) -> None:
+    """Simulate what would happen without replacement, with wider spacing, under other rain, and so on."""
+    from bayes_fertility import counterfactuals
+    from bayes_fertility.fits import load_fit
+    from bayes_fertility.readers import read
+
+    folder = _folder(source, published, variant, output)
+    given = counterfactuals.read_scenarios(scenarios) if scenarios else None
+    if published:
+        spec = _printed_spec(source, variant)
+        rows = read(data, rain, reading) if data else None
+        result = counterfactuals.counterfactual_at(spec, None, rows, given, draws=draws, seed=seed)
+    else:
+        fit = load_fit(source)
+        rows = read(data, rain, reading) if data else None
+        result = counterfactuals.counterfactual(fit, rows, given, draws=draws, seed=seed)
+    show_counterfactuals(result)
+    say(f"Wrote {', '.join(path.name for path in write_counterfactuals(result, folder))} in {folder}.")
+
+
+def _folder(source: str, published: bool, variant: str | None, output: Path | None) -> Path:
+    """Where the results go, once the arguments are found to suit each other."""
+    from bayes_fertility.spec import shipped_names
+
+    if output and output.is_file():
+        raise InputError(f"{output} is a file, and -o takes a folder.")
+    if published:
+        if output is None:
+            raise InputError("--published needs a folder for its results: add -o DIR.")
+        if (output / "fit.nc").exists():
+            raise InputError(
+                f"{output} holds a fit, whose scenarios these would replace. Choose another folder."
+            )
+        return output
+    if not Path(source).is_dir() and (source in shipped_names() or source.endswith(".toml")):
+        raise InputError(f"{source} is a model. Give the folder of a fit, or add --published -o DIR.")
+    if variant:
+        raise InputError("--variant needs --published: a fit knows its own variant.")
+    return output or (Path(source).parent if Path(source).is_file() else Path(source))
+
+
+def _printed_spec(model: str, variant: str | None) -> "Spec":
+    from bayes_fertility.published import HEADLINE
+    from bayes_fertility.spec import load_spec
+
+    spec = load_spec(model, variant)
+    return spec.with_variant(HEADLINE) if not variant and HEADLINE in spec.variant_names else spec
+
+
+def write_counterfactuals(result: "Counterfactuals", folder: Path) -> list[Path]:
+    """The tables and their plots."""
+    from bayes_fertility.plots.counterfactuals import plot_by_order, plot_changes
+    from bayes_fertility.plots.rain import plot_paths
+    from bayes_fertility.plots.style import save
+
+    along = {"order": plot_by_order, "month": plot_paths}[result.axis]
+    figures = {folder / "counterfactuals.png": plot_changes(result)}
+    if result.table["change"].notna().any():
+        figures[folder / f"counterfactuals_by_{result.axis}.png"] = along(result)
+    for path, figure in figures.items():
+        save(figure, path)
+    return [*result.save(folder), *figures]
+
+
+def show_counterfactuals(result: "Counterfactuals") -> None:
+    say(result.title, "bold")
+    headings = {"change_percent": "change %", "published": "printed", "mc_error": "MC error"}
+    columns = ["outcome", "level", "change_percent", "lower", "upper", "published", "mc_error"]
+    if result.table["published_change"].notna().any():
+        columns += ["change", "published_change"]
+        headings["published_change"] = "printed change"
+    table = result.table.assign(outcome=result.table["outcome"].map(result.outcomes))
+    for name, rows in table.groupby("scenario", sort=False):
+        label = result.scenarios[name]
+        shown = rows[columns].dropna(axis="columns", how="all").rename(columns=headings)
+        show_table(shown, f"{name}: {label}" if label else name)
+    ends = "lower and upper (a 95% interval), " if table["lower"].notna().any() else ""
+    say(f"The columns {ends}printed and MC error refer to the change in %, or without one to the level.")
+    for text in result.notices:
+        notice(text)

@@ -1,0 +1,106 @@
+"""What a family hands to the counterfactual engine, and what the engine gives back.
+
+A family plugs in with a module named in `SIMULATORS`, which has::
+
+    NEEDS_DATA: bool    # whether a saved fit needs its survey rows again
+    def simulator(spec, data | None, tables, weighted) -> Simulator    # `tables` are the fit's
+    def default_scenarios(spec) -> dict[str, dict]    # optional: for a spec without [scenarios]
+
+Combining scenarios, changing parameters, benchmarks, intervals and files are written once, for all.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.files import write_csv
+from bayes_fertility.parameters import EffectStructure
+
+SIMULATORS = {"sequence": "histories", "monthly": "rain"}
+
+
+class World(NamedTuple):
+    """A scenario, with draws on which its `off`, `coefficients` and `cut` have been carried out."""
+
+    scenario: Any
+    draws: pd.DataFrame
+
+
+class Simulator(Protocol):
+    @property
+    def outcomes(self) -> Mapping[str, str]:
+        """Each outcome's name, and its label with the unit."""
+
+    @property
+    def axis(self) -> str:
+        """What outcomes are broken down by, such as "order" or "month"."""
+
+    @property
+    def steps(self) -> Sequence[int]:
+        """The values along `axis`."""
+
+    @property
+    def batch(self) -> int:
+        """How many draws one call of `run` should get."""
+
+    @property
+    def repeats(self) -> int:
+        """How many draws to simulate unless the user says."""
+
+    @property
+    def exact(self) -> bool:
+        """True if `run` gives expectations free of noise, so that one set of parameters needs one run."""
+
+    @property
+    def structure(self) -> EffectStructure: ...
+
+    @property
+    def notices(self) -> Sequence[str]: ...
+
+    def problems(self, scenario: Any, spec: Any) -> list[str]:
+        """What is wrong with the family's own keys of a scenario, if it were run under ``spec``."""
+
+    def run(self, worlds: Sequence[World], rng: np.random.Generator) -> np.ndarray:
+        """Outcomes with the axes world, draw, part, outcome, step. Several threads call this at once.
+
+        All worlds get the same random numbers, and each draw its own. The three parts are all women, and
+        two independent halves of them. Step 0 is the overall figure; `steps` follow. NaN is "none".
+        """
+
+    def tables(self, draws: pd.DataFrame) -> Mapping[str, pd.DataFrame]:
+        """Any further tables; each is written as NAME.csv."""
+
+
+@dataclass(frozen=True, repr=False)
+class Counterfactuals:
+    """Outcomes by scenario, overall in ``table`` and along ``axis`` in ``paths``.
+
+    `lower`, `upper` (a 95% interval), `mc_error` and `published` belong to `change_percent`, or to `level`
+    in the rows that have no change: benchmarks and replacement effects. `change` is in the outcome's own
+    unit, and has a `published_change` where a paper prints that.
+    """
+
+    table: pd.DataFrame
+    paths: pd.DataFrame
+    axis: str
+    title: str
+    outcomes: Mapping[str, str]  # labels
+    scenarios: Mapping[str, str]  # labels
+    notices: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        shown = self.table.loc[:, "scenario":"mc_error"]  # type: ignore[misc]
+        return f"{self.title}\n{shown.to_string(index=False, na_rep='', float_format='{:.3f}'.format)}"
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """Write the tables as CSV files, and return their paths."""
+        tables = {"counterfactuals": self.table, f"counterfactuals_by_{self.axis}": self.paths, **self.tables}
+        paths = [Path(folder) / f"{name}.csv" for name in tables]
+        for table, path in zip(tables.values(), paths, strict=True):
+            write_csv(table, path)
+        return paths
