@@ -15,7 +15,7 @@ from bayes_fertility import published
 from bayes_fertility.errors import DataError, InputError, SpecError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.files import write_csv
-from bayes_fertility.formula import INTERCEPT
+from bayes_fertility.formula import INTERCEPT, Term
 from bayes_fertility.histories import Data
 from bayes_fertility.parameters import LEVELS, as_parameters
 from bayes_fertility.population import has_term
@@ -33,21 +33,24 @@ def twin_name(spec: Spec) -> str:
     return f"{spec.name}:{spec.variant}" if spec.variant else spec.name
 
 
+def _spelled(term: Term) -> str:
+    return ":".join(factor.text for factor in term)
+
+
 def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """Misspellings. A variant inherits the values of terms that it has dropped, and those are no fault."""
+    """Misspellings. Variants share their assumed values, so a term of any variant is no fault."""
     known = [*spec.REQUIRED, *spec.OPTIONAL, *LEVELS]
     problems = [
         f'"{name}" is not an equation; {suggest(name, known)}' for name in assumed if name not in known
     ]
-    base = spec.with_variant(None).formulas
     for name, formula in spec.formulas.items():
-        spelled = [":".join(factor.text for factor in term) for term in formula.terms]
-        problems += [
-            f'{name} has no term "{term}"; {suggest(term, [INTERCEPT, *spelled, *SCALARS])}'
-            for term in assumed.get(name, {})
-            if not has_term(formula, term) and not has_term(base.get(name, formula), term)
-            if term.partition("[")[0] not in SCALARS
-        ]
+        terms = [term for term in assumed.get(name, {}) if term.partition("[")[0] not in SCALARS]
+        unknown = [term for term in terms if not has_term(formula, term)]
+        for variant in [None, *spec.variant_names]:
+            other = spec.with_variant(variant).formulas.get(name, formula) if unknown else formula
+            unknown = [term for term in unknown if not has_term(other, term)]
+        choices = [INTERCEPT, *map(_spelled, formula.terms), *SCALARS]
+        problems += [f'{name} has no term "{term}"; {suggest(term, choices)}' for term in unknown]
     return [f"twin.assumed: {problem}" for problem in problems]
 
 
@@ -80,7 +83,7 @@ def assumptions(spec: Spec) -> list[str]:
         ]
         lacking = set(formula.terms) - {tuple(factor for factor, _ in factors) for factors in valued}
         if lacking:
-            spelled = sorted(":".join(factor.text for factor in term) for term in lacking)
+            spelled = sorted(map(_spelled, lacking))
             notes[f"{name} equation"] = f"nothing gives a value to {', '.join(spelled)}, so each counts as 0"
     return [f"{subject}: {text}" for subject, text in notes.items()]
 
@@ -120,9 +123,12 @@ def save(data: Data, path: str | Path) -> list[Path]:
 def data_of(fit: "Fit", data: Data | None = None) -> Data:
     """The data of a fit, checked against its digest. A twin is simulated again from the fit's seed."""
     twin_of = fit.run.get("twin_of")
-    if data is None and twin_of and fit.spec.twin:
-        data = simulate(fit.spec.with_variant(twin_of.partition(":")[2] or None), seed=fit.run["seed"])
-        data = data if data.digest == fit.run["digest"] else None
+    if data is None and twin_of:
+        # A fit's spec may have been changed before its twin was made, or after.
+        written = twin_of.partition(":")[2] or None
+        specs = [fit.spec.with_variant(written if written in fit.spec.variant_names else None), fit.spec]
+        candidates = (simulate(spec, seed=fit.run["seed"]) for spec in specs if spec.twin)
+        data = next((twin for twin in candidates if twin.digest == fit.run["digest"]), None)
     if data is None:
         raise DataError(
             f"A saved fit holds no survey rows, and this needs those of {fit.run.get('source', 'its data')}. "

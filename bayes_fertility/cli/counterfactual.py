@@ -97,16 +97,18 @@ def write_counterfactuals(result: "Counterfactuals", folder: Path) -> list[Path]
 def show_counterfactuals(result: "Counterfactuals") -> None:
     say(result.title, "bold")
     headings = {"change_percent": "change %", "published": "printed", "mc_error": "MC error"}
+    headings |= {"lower": "2.5%", "upper": "97.5%"}
     columns = ["outcome", "level", "change_percent", "lower", "upper", "published", "mc_error"]
     if result.table["published_change"].notna().any():
         columns += ["change", "published_change"]
         headings["published_change"] = "printed change"
     table = result.table.assign(outcome=result.table["outcome"].map(result.outcomes))
+    if not table["mc_error"].any():
+        columns.remove("mc_error")
     for name, rows in table.groupby("scenario", sort=False):
         label = result.scenarios[name]
         shown = rows[columns].dropna(axis="columns", how="all").rename(columns=headings)
         show_table(shown, f"{name}: {label}" if label else name)
-    ends = "lower and upper (a 95% interval), " if table["lower"].notna().any() else ""
-    say(f"The columns {ends}printed and MC error refer to the change in %, or without one to the level.")
+    say("Where a row has a change in %, the columns after it refer to that; elsewhere, to the level.")
     for text in result.notices:
         notice(text)

@@ -1,6 +1,5 @@
 """Running scenarios over draws."""
 
-import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
@@ -19,6 +18,7 @@ from bayes_fertility.counterfactuals.summary import REPLACEMENT, printed_notes, 
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import prepare
+from bayes_fertility.inference.settings import available_cores
 from bayes_fertility.parameters import key_index
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.scenarios import BENCHMARK
@@ -184,5 +184,5 @@ def _simulate(simulator: Simulator, worlds: list[World], seed: int) -> np.ndarra
     # Once glibc has seen a block this large freed, it stops handing smaller ones back to the system between
     # batches. That spares the page faults, which took a fifth of the time.
     np.empty(30 * 2**20, dtype=np.uint8)
-    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
+    with threadpool_limits(1), ThreadPoolExecutor(min(available_cores(), MAX_THREADS)) as pool:
         return np.concatenate(list(pool.map(simulator.run, batches, streams)), axis=1)

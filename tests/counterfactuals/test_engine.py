@@ -109,7 +109,7 @@ def test_weights_count_mothers_more_or_less():
 
 def test_threads_and_other_scenarios_change_nothing(monkeypatch):
     def run(cores, scenarios):
-        monkeypatch.setattr(engine.os, "cpu_count", lambda: cores)
+        monkeypatch.setattr(engine, "available_cores", lambda: cores)
         return figures(counterfactual_at(dynamic(100), scenarios=scenarios, draws=60), "a")
 
     a = {"a": {"min_interval": 24}}
