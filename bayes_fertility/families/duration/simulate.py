@@ -1,0 +1,61 @@
+"""Synthetic spells: a twin of a paper's sample, or new outcomes for the women of a data set."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.families.duration.forecast import Mixture, spell_log_chances
+from bayes_fertility.families.duration.law import Law, loadings_of
+from bayes_fertility.families.duration.prepare import fitted_spells
+from bayes_fertility.families.spell_statistics import censoring_times
+from bayes_fertility.families.spell_twin import simulate_spells
+from bayes_fertility.families.spells import mother_index
+from bayes_fertility.histories import Data, Spells
+from bayes_fertility.spec.duration import DurationSpec
+
+
+def draw_months(
+    spec: DurationSpec,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    frame: pd.DataFrame,
+    effects: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """One interval per row, given each row's effects; inf if she stops."""
+    law = Law.of(spec, parameters.to_frame().T, frame).moved(
+        effects["interval"], effects.get("stopping", 0.0)
+    )
+    months = law.months_at(-rng.standard_exponential((len(frame), 1)))
+    return np.where(rng.random((len(frame), 1)) < law.stopping, np.inf, months).ravel()
+
+
+def twin(spec: DurationSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
+    draw = partial(draw_months, spec, parameters, rng)
+    return simulate_spells(spec, parameters, spec.effect_structure, draw, mothers, rng)
+
+
+def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
+    """A new length for each fitted spell, censored when its mother's observation ends.
+
+    Her effects are drawn given her own spells. Fresh ones would not do: she has many spells in the data
+    because her intervals are short.
+    """
+    spells = fitted_spells(spec, data)
+    table, mother, draws = spells.table, mother_index(spells)[1], parameters.to_frame().T
+    mixture = Mixture.normal(loadings_of(spec.effect_structure, draws))
+    evidence = [
+        np.bincount(mother, spell_log_chances(law, table)[0])
+        for law in mixture.applied(Law.of(spec, draws, table))
+    ]
+    posterior = np.array(evidence) + mixture.log_weights
+    node = (posterior + rng.gumbel(size=posterior.shape)).argmax(axis=0)[mother]
+    effects = dict(zip(spec.effect_structure.rows, mixture.effects[node, :, 0].T, strict=True))
+    months, follow_up = draw_months(spec, parameters, rng, table, effects), censoring_times(table, rng)
+    closed = months <= follow_up
+    if (table["months"] * 2 % 1 == 0).all():  # the data has whole months, or the middles of windows
+        months = np.maximum(np.round(months), np.floor(spec.shift) + 1)
+    return spells.with_table(
+        table.assign(months=np.where(closed, months, follow_up), closed=closed.astype(int))
+    )
