@@ -30,7 +30,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reading options, which it receives as one `ReadOptions` in its parameter ``reading``."""
+    """Give a command the reading options. It receives one `ReadOptions`, in its parameter ``reading``."""
     signature = inspect.signature(command, eval_str=True)
     added = [
         inspect.Parameter(

@@ -31,7 +31,8 @@ _COUNTS = {
     "closed_intervals": "closed intervals",
     "median_interval": "their median, months",
     "intervals_under_9_months": "those under 9 months",
-    "uncertain_dates": "imputed or uncertain dates",
+    "imputed_dates": "imputed dates of birth",
+    "uncertain_dates": "dates that enter as a window",
     "boys_per_100_girls": "boys per 100 girls",
 }
 _INDICATORS = {

@@ -65,6 +65,7 @@ def _histories(histories: Histories) -> dict[str, Any]:
         if "sterilised" in births
         else None,
         "uncertain_dates": (births["born_latest"] > births["born_earliest"]).sum(),
+        "imputed_dates": _imputed(histories),
         "boys_per_100_girls": _sex_ratio(births),
         "indicators": {
             **rates,
@@ -92,6 +93,13 @@ def _spells(spells: Spells) -> dict[str, Any]:
     }
 
 
+def _imputed(histories: Histories) -> int | None:
+    """Births that DHS flags as not fully reported. Those whose month is sure get no window."""
+    if not histories.kind.startswith("dhs") or "b10" not in histories.available:
+        return None
+    return int((histories.with_columns(["b10"]).table["b10"] > 1).sum())
+
+
 def _sex_ratio(births: pd.DataFrame) -> float | None:
     girls = births["female"].sum() if "female" in births else 0
     return 100 * (births["female"] == 0).sum() / girls if girls else None
@@ -112,8 +120,8 @@ def _heaping_notice(heap: dict[str, Any]) -> list[str]:
     if at < 20 or at < HEAPED * max(before, after):
         return []
     return [
-        f"ages at death heap at 12 months: {at:,} deaths, against {before:,} at 11 and {after:,} at 13. Some were "
-        "infant deaths, which `death_before = 12` leaves out; `death_before = 13` counts them all."
+        f"ages at death heap at 12 months: {at:,} deaths, against {before:,} at 11 and {after:,} at 13. "
+        "Some were infant deaths, which `death_before = 12` leaves out; `death_before = 13` counts them all."
     ]
 
 

@@ -48,7 +48,7 @@ def recent_median_interval(histories: Histories) -> float:
     """The weighted median interval before the births of the last five years, each twin counting.
 
     With F the cumulative share and m the first month where F reaches 1/2, DHS reports
-    m + (1/2 - F(m-1)) / (F(m) - F(m-1)). Surveys that asked for days of birth have `b11` and `b19` from those.
+    m + (1/2 - F(m-1)) / (F(m) - F(m-1)). Where days of birth were asked, it uses `b11` and `b19`.
     """
     table = histories.table
     age, interval = table["observed_until"] - table["born"], preceding_intervals(table)

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.readers import limits
@@ -24,7 +24,7 @@ class Scratch:
         self._path: Path | None = None
         self._files = 0
 
-    def copy(self, opener: Callable[[], IO[bytes] | Any], suffix: str, packed: int, name: str) -> Path:
+    def copy(self, opener: Callable[[], Any], suffix: str, packed: int, name: str) -> Path:
         """Unpack a stream under a name of our own, so that no name in an archive becomes a path."""
         if self._path is None:
             self._path = Path(tempfile.mkdtemp(prefix="bayes-fertility-"))

@@ -20,7 +20,7 @@ _NO_NUMBER = {"none", "na", "n.a.", "n/a", "nan", "null", "nil", "missing", "-",
 _YES = ("1", "true", "yes", "t", "y", "oui", "vrai", "si", "sí", "sim", "ja", "wahr", "verdadero")
 _NO = ("0", "false", "no", "f", "n", "non", "faux", "não", "nein", "falsch", "falso")
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0)}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = str.maketrans("\xa0\u2009\u202f", "   ", "\ufeff\u200b\u200e\u200f\x1a\0")
 _PROTECTED = re.compile(r"""="(.*)"|'([-=+@\d.].*)""")  # two ways to keep a spreadsheet from reading text
 
 
@@ -28,9 +28,9 @@ def clean(cell: Any) -> Any:
     """Text without its padding, or None if it stands for an empty cell. Other values pass through."""
     if not isinstance(cell, str):
         return cell
-    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).translate(_INVISIBLE).strip()
+    text = (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).translate(_INVISIBLE).strip()
     if text.startswith(("=", "'")) and (match := _PROTECTED.fullmatch(text)):
-        text = match[match.lastindex or 0]
+        text = match[match.lastindex or 0].strip()
     return None if text in _EMPTY else text
 
 
@@ -108,14 +108,15 @@ class Cells:
         codes, values = self.distinct(name)
         texts = [None if value is None else as_text(value) for value in values]
         known = {text for text in texts if text is not None}
-        rounded = {text for text in known if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text)}
+        rounded = set(filter(_is_rounded, known))
         remedy = "Its last digits are lost: export the column again, formatted as text."
         self.complain(
             name, np.array([t in rounded for t in texts])[codes], "was rounded by a spreadsheet", remedy
         )
-        if all(re.fullmatch(r"\d{1,15}([.,]0{1,2})?", text) for text in known):
-            number = {text: int(re.split("[.,]", text)[0]) for text in known}
-            if len(set(number.values())) == len({re.split("[.,]", text)[0] for text in known}):
+        digits = {text: _whole(text) for text in known}
+        if all(whole.isdecimal() and len(whole) < 16 for whole in digits.values()):
+            number = {text: int(whole) for text, whole in digits.items()}
+            if len(set(number.values())) == len({text.removesuffix(".0") for text in known}):
                 whole = np.array([np.nan if text is None else number[text] for text in texts])[codes]
                 return pd.Series(whole if np.isnan(whole).any() else whole.astype(np.int64))
         return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
@@ -205,7 +206,7 @@ class Cells:
 
 def _number(cell: Any, decimal: str) -> float | None:
     if isinstance(cell, str):
-        return parse_number(cell, decimal)
+        return parse_number(unicodedata.normalize("NFKC", cell), decimal)
     try:
         return float(cell) if np.isfinite(float(cell)) else None
     except (TypeError, ValueError):
@@ -213,4 +214,22 @@ def _number(cell: Any, decimal: str) -> float | None:
 
 
 def _code(cell: Any) -> str:
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", as_text(cell).lower())
+    text = unicodedata.normalize("NFKC", as_text(cell)).lower().removesuffix(".")
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
+def _whole(text: str) -> str:
+    """An identifier's digits, if a spreadsheet has written it as 1,234 or 1234.0 or 1.234E+03."""
+    if text.isdecimal() or not text[0].isdecimal():
+        return text
+    if re.fullmatch(r"[1-9]\d{0,2}(?:[,. ]\d{3})+", text):
+        return re.sub("[,. ]", "", text)
+    if re.fullmatch(r"\d(?:[.,]\d+)?[eE]\+(?:0?\d|1[0-4])", text):
+        return as_text(float(text.replace(",", ".")))
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
+def _is_rounded(text: str) -> bool:
+    """Spreadsheets show 123456789012 as 1.23457E+11, and save what they show."""
+    match = re.fullmatch(r"\d[.,](\d+)[eE]\+(\d\d)", text)
+    return match is not None and int(match[2]) > max(len(match[1]), 10)

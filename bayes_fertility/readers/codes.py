@@ -1,4 +1,4 @@
-"""Survey codes that aren't values. They go by variable: 9 is "missing" in `v106`, but withdrawal in `v312`."""
+"""Survey codes that aren't values. They go by variable: 9 is "missing" in `v106`, withdrawal in `v312`."""
 
 import re
 from collections.abc import Mapping
@@ -10,12 +10,11 @@ _NOT_A_VALUE = re.compile(
     r"not in universe|^manquant|ne sait pas|^nsp$|non r.ponse|no sabe|sin respuesta",
     re.IGNORECASE,
 )
-# For files without labels, such as CSV exports: the standard DHS variables, by their codes for "inconsistent",
+# For files without labels, such as CSV exports: standard DHS variables, by their codes for "inconsistent",
 # "don't know", "missing" and "not a usual resident". A file's own labels add to these.
 _DHS_CODES = {
-    (
-        9,
-    ): "v026 v103 v105 v106 v134 v135 v149 v155 v157 v158 v159 v225 v228 v313 v501 v502 v503 v504 v602 v605 v714 b9",
+    (9,): "v026 v103 v105 v106 v134 v135 v149 v155 v157 v158 v159 v225 v228 v313 "
+    "v501 v502 v503 v504 v602 v605 v714 b9",
     (7, 9): "v119 v120 v121 v122 v123 v124 v125 v140 v153",
     (8, 9): "v217 v604 v701 v729",
     (99,): "v107 v130 v312",

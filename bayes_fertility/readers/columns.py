@@ -14,6 +14,7 @@ from bayes_fertility.readers.options import ReadOptions
 from bayes_fertility.readers.sources import Source
 
 DESIGN = ("cluster", "stratum", "weight")
+_NUMBERS = (*DESIGN, "mother", "death_age", "months", "window", "order", "multiple", "month")
 
 
 def load(source: Source, required: Collection[str], options: ReadOptions) -> Cells:
@@ -25,7 +26,16 @@ def load(source: Source, required: Collection[str], options: ReadOptions) -> Cel
     frame = frame.dropna(how="all")
     if frame.empty:
         raise DataError(f"{source.name}: has a header but no rows.")
-    return Cells(source, frame, options)
+    named = {name: _labelled(frame[name], source.labels(name)) for name in frame if name not in _NUMBERS}
+    return Cells(source, frame.assign(**named), options)
+
+
+def _labelled(column: pd.Series, labels: Mapping[float, str]) -> pd.Series:
+    """A Stata or SPSS column whose every code has a label holds categories, unless it is a 0/1 flag."""
+    codes = sorted(column.dropna().unique()) if labels else []
+    if not codes or not set(codes) <= set(labels) or (set(codes) <= {0, 1} and column.name != "sex"):
+        return column
+    return column.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels[code] for code in codes))))
 
 
 def mother_and_design(cells: Cells) -> dict[str, Any]:
@@ -36,9 +46,8 @@ def mother_and_design(cells: Cells) -> dict[str, Any]:
         values = pd.Series(cells.numbers(name)) if name == "weight" else cells.identifiers(name)
         if values.notna().any():
             columns[name] = per_mother(cells, name, values, mother)
-            cells.complain(
-                name, columns[name].isna() & mother.notna(), "is empty", "Fill it in, or remove the column."
-            )
+            empty = columns[name].isna() & mother.notna() & cells.blanks(name)
+            cells.complain(name, empty, "is empty", "Fill it in, or remove the column.")
     if "weight" in columns:
         cells.complain("weight", columns["weight"] < 0, "is negative")
     return columns

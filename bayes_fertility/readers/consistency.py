@@ -74,7 +74,7 @@ def _faults(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def set_aside_impossible(histories: Histories, more: dict[str, pd.Series] | None = None) -> Histories:
-    """Count each such mother once, under her first fault. ``more`` adds a reader's own faults, as row masks."""
+    """Count each such mother once, under her first fault. ``more`` has a reader's own, as row masks."""
     table = histories.table
     mother = pd.factorize(table["mother"])[0]
     faulty = np.zeros(len(table), dtype=bool)
@@ -92,12 +92,12 @@ def set_aside_impossible(histories: Histories, more: dict[str, pd.Series] | None
     mothers = len(np.unique(mother[faulty | table["born"].notna()]))
     if impossible > MOST_IMPOSSIBLE * mothers:
         raise DataError(
-            f"{histories.source}: {impossible:,} of {mothers:,} mothers have an impossible history, so its dates "
-            "are probably misread:"
+            f"{histories.source}: {impossible:,} of {mothers:,} mothers have an impossible history, "
+            "so its dates are probably misread:"
             + "".join(f"\n  - {example}" for example in examples)
             + "\nCheck that each "
-            "date is in the right column and all are in one calendar, that no rows were left out, and that ages "
-            "at death are in months, and empty for the living."
+            "date is in the right column and all are in one calendar, that no rows were left out, "
+            "and that ages at death are in months, and empty for the living."
         )
     if not impossible:
         return histories

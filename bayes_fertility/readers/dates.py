@@ -195,8 +195,8 @@ def read_dates(cells: Cells, names: Iterable[str]) -> dict[str, Dates]:
     order = cells.options.dates or (proved.pop() if len(proved) == 1 else None)
     if order is None and proved:
         cells.problems.append(
-            "some dates have the day first and others the month. Write them all one way, or say which is right "
-            "with --dates dmy or --dates mdy to see the rest."
+            "some dates have the day first and others the month. Write them all one way, or "
+            "say which is right with --dates dmy or --dates mdy to see the rest."
         )
     return {name: _column(cells, name, *distinct[name], order, cells.options) for name in distinct}
 

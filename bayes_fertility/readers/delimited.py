@@ -20,10 +20,21 @@ _MARKS = (
 )
 _SEPARATORS = ",;\t| "
 _BLOCK = 2**21
+_AS_WINDOWS = "bayes_fertility.cp1252"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that isn't UTF-8 as Windows-1252. That also suits a file that mixes the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin1"), error.start + 1
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def detect_encoding(path: Path) -> tuple[str, str | None]:
-    """The file's encoding and, if that is a guess, a word that shows how it reads."""
+    """The file's encoding and, if it isn't valid in that, the first such word as Windows-1252."""
     with path.open("rb") as file:
         head = file.read(4096)
         for mark, encoding in _MARKS:
@@ -44,7 +55,7 @@ def detect_encoding(path: Path) -> tuple[str, str | None]:
             word = re.search(
                 rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", error.object[max(error.start - 20, 0) :]
             )
-            return "cp1252", word[0].decode("cp1252", "replace") if word else ""
+            return "utf-8", word[0].decode("cp1252", "replace") if word else ""
     return "utf-8", None
 
 
@@ -54,9 +65,11 @@ class DelimitedSource(SheetSource):
     def __init__(self, path: Path, name: str, encoding: str | None, known: Collection[str]) -> None:
         self.name, self._path = name, path
         self._encoding, sample = (encoding, None) if encoding else detect_encoding(path)
+        self._errors = "strict" if sample is None else _AS_WINDOWS
         head = self._head()
         found = {mark: find_header(_split_head(head, mark), known) for mark in _SEPARATORS}
-        if found[" "][0][0] < 3:  # any sentence splits at blanks
+        known_names = {mark: score[0] for mark, (score, _) in found.items()}
+        if known_names.pop(" ") <= max(2, *known_names.values()):  # any sentence splits at blanks
             del found[" "]
         self._separator = max(found, key=lambda mark: found[mark][0])
         (_, width), header = found[self._separator]
@@ -73,11 +86,11 @@ class DelimitedSource(SheetSource):
 
     def _head(self) -> str:
         try:
-            with self._path.open(encoding=self._encoding, newline="") as file:
+            with self._path.open(encoding=self._encoding, errors=self._errors, newline="") as file:
                 head = file.read(_BLOCK)
         except UnicodeError as error:
             raise self._undecodable() from error
-        if "\0" in head.rstrip("\0"):
+        if len(re.findall("[\0-\x08\x0e-\x19]", head.rstrip("\0")[:4096])) > max(len(head[:4096]) / 50, 1):
             raise self._undecodable()
         return head.lstrip("\ufeff")
 
@@ -88,7 +101,7 @@ class DelimitedSource(SheetSource):
         )
 
     def _rows(self) -> Iterator[Row]:
-        with self._path.open(encoding=self._encoding, newline="") as file:
+        with self._path.open(encoding=self._encoding, errors=self._errors, newline="") as file:
             number = self._header_row
             try:
                 lines = itertools.islice(file, self._header_row, None)
@@ -120,14 +133,14 @@ class DelimitedSource(SheetSource):
             elif len(cells) > width and filled(cells[len(self.header) :]):
                 raise DataError(
                     f"{self.name}: line {number} has {len(cells)} cells, and the header {len(self.header)}. "
-                    f"Name every column, and put quotation marks around a value that holds {self._separator!r}."
+                    f"Name every column, and quote any value that holds {self._separator!r}."
                 )
             elif not cells[width - 1]:
                 writes_empty_cells = True
             yield number, cells
         if short == [number]:
             raise DataError(f"{self.name}: the last line, {number}, lacks cells. Is the file cut short?")
-        if short and (writes_empty_cells or self._separator == " "):
+        if short and (len(short) == 1 or writes_empty_cells or self._separator == " "):
             raise DataError(
                 f"{self.name}: line {short[0]} has fewer cells than the header. Add those it lacks."
             )
@@ -156,7 +169,7 @@ def _not_a_table(head: str) -> str:
         return "the file is empty."
     if re.match(r"[ \d]{12,15}[A-Z]{2}[ \d]|[ \d]{60}", head):
         return (
-            "this is a flat (fixed-width) file, and its dictionary is missing. Keep the .DCT file (from IPUMS, "
-            "the .xml codebook) beside it, or download the survey's Stata version."
+            "this is a flat (fixed-width) file, and its dictionary is missing. Keep the .DCT file (from "
+            "IPUMS, the .xml codebook) beside it, or download the survey's Stata version."
         )
     return "holds no table: no line has names separated by commas, semicolons, tabs or bars."

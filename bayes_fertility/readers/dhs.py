@@ -111,12 +111,8 @@ def _refuse_other_files(source: Source) -> None:
 
 def _child_variables(source: Source) -> dict[str, dict[int, str]]:
     """Each role's columns: one under slot 0 in a births file, one for each birth in a women's file."""
-    single = {
-        role: {0: name}
-        for role, code in _CHILD.items()
-        for name in (code, role)
-        if name == code and name in source or name in source.mapped
-    }
+    named = {role: role if role in source.mapped else code for role, code in _CHILD.items()}
+    single = {role: {0: name} for role, name in named.items() if name in source}
     if "born" in single:
         return single
     numbered = survey.numbered_variables(source)

@@ -120,8 +120,8 @@ class FlatSource(Source):
                     raise DataError(f"{self.name}: this flat file {DAMAGED}")
                 if any(line[width:].strip() for line in lines):
                     raise DataError(
-                        f"{self.name}: its lines are longer than its dictionary's {width:,} characters, so the "
-                        "two don't belong together. Download them again, or the survey's Stata version."
+                        f"{self.name}: its lines are longer than its dictionary's {width:,} characters, "
+                        "so the two don't belong together. Download them again, or the Stata version."
                     )
                 if lines := [line for line in lines if line]:
                     yield lines

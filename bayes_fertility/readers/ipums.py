@@ -96,7 +96,8 @@ def _require_variables(fields: Fields) -> None:
             problems += fields.lacking([role]) or [f"{_DATES[role].upper()} is empty"]
     if problems:
         problems[-1] += (
-            ". Make a new extract with births as the unit, and with IDHSPID, KIDDOBCMC, DOBCMC and INTDATECMC."
+            ". Make a new extract with births as the unit, and with IDHSPID, KIDDOBCMC, "
+            "DOBCMC and INTDATECMC."
         )
         raise DataError.listing(source.name, problems)
 
@@ -140,6 +141,7 @@ def _mark_incomplete(table: pd.DataFrame, source: Source) -> pd.DataFrame:
     recent = 0 <= (table["observed_until"] - table["born"]).max() < 72
     if recent and (incomplete.mean() > 0.2 or (table["order"].isna().all() and len(table) > 200)):
         raise DataError(
-            f"{source.name}: this IPUMS-DHS extract has children under five as its unit. Make one with births as the unit."
+            f"{source.name}: this IPUMS-DHS extract has children under five as its unit. "
+            "Make one with births as the unit."
         )
     return table.drop(columns="order").assign(**{survey.INCOMPLETE: incomplete})

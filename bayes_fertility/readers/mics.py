@@ -73,12 +73,7 @@ def read_mics(births: Source, women: Source | None, options: ReadOptions) -> His
     else:
         births.note("wm.sav isn't beside it, so childless women and sterilisation are unknown.")
     children.cells.finish()
-    shift = (
-        survey.calendar_shift("NP", table["observed_until"].median())
-        if (table["observed_until"] > 1700).any()
-        else 0
-    )
-    shift = _THAI_SHIFT if table["observed_until"].median() > 7000 else shift
+    shift = _calendar_shift(table["observed_until"].median())
     survey.note_shift(births, shift)
     table[["mother_born", "observed_until", "born", "born_earliest", "born_latest"]] += shift
     table[FILE_ROW] = np.arange(1, len(table) + 1)
@@ -87,11 +82,15 @@ def read_mics(births: Source, women: Source | None, options: ReadOptions) -> His
     return survey.assemble(table, births, "mics", details, SurveyColumns(parts, options, blank_labelled))
 
 
-_THAI_SHIFT = -543 * 12  # Buddhist years
+def _calendar_shift(interview: float) -> int:
+    """The files don't name their country, but Thai and Nepali years lie far in the Gregorian future."""
+    if interview > 7000:
+        return -543 * 12
+    return survey.calendar_shift("NP", interview) if interview > 1700 else 0
 
 
 def _roles(source: Source, roles: survey.Roles) -> survey.Roles:
-    """Round 6 moved the woman's line number from WM4, which then became the supervisor, to WM3."""
+    """Round 6 moved the woman's line number from WM4 to WM3."""
     round_6 = "wm17" in source or ("wm3" in source and "wm4" not in source)
     return {**roles, "line": ("ln", "wm3")} if round_6 else roles
 
@@ -140,12 +139,14 @@ def _join(births: pd.DataFrame, asked: Fields, source: Source) -> tuple[pd.DataF
     asked.cells.finish()
     if women["mother"].duplicated().any():
         raise DataError(
-            f"{asked.source.name}: cluster, household and line don't tell its women apart. Name the line number with --column line=NAME."
+            f"{asked.source.name}: cluster, household and line don't tell its women apart. "
+            "Name the line number with --column line=NAME."
         )
     woman = pd.Index(women["mother"]).get_indexer(births["mother"])
     if (woman < 0).mean() > 0.2:
         raise DataError(
-            f"{source.name}: its mothers aren't those of wm.sav. Take both files from one survey, or name the line number with --column line=NAME."
+            f"{source.name}: its mothers aren't those of wm.sav. Take both files from one survey, "
+            "or name the line number with --column line=NAME."
         )
     interviewed = (
         asked.numbers("result") == 1 if "result" in asked else women["observed_until"].notna().to_numpy()

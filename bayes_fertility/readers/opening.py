@@ -3,6 +3,7 @@
 import gzip
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from bayes_fertility.errors import DataError, suggest
@@ -73,7 +74,7 @@ def open_source(file: Located, options: ReadOptions, known: Collection[str]) -> 
     name, path, depth = file.folder.title(file.member), file.path(), file.depth
     while (head := _head(path, name)).startswith(b"\x1f\x8b"):
         depth = _deeper(depth, name)
-        path = file.scratch.copy(lambda p=path: gzip.open(p), "", path.stat().st_size, name)  # type: ignore[misc]
+        path = file.scratch.copy(partial(gzip.open, path), "", path.stat().st_size, name)
     source: Source
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = Zip(path, name, file.scratch)

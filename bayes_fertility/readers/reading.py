@@ -20,6 +20,7 @@ from bayes_fertility.readers.spells import read_spells
 
 Readable = str | PathLike[str] | pd.DataFrame
 _HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.SURVEY))
+_SURVEY_BIRTHS = ("b3", "b3_01", "b5", "bh4c", "ccdob", "bh5", "kiddobcmc", "kidalive")
 
 
 def read(
@@ -79,17 +80,14 @@ def _open(data: Readable, options: ReadOptions, headers: Collection[str]) -> tup
 
 def _read_data(data: Readable, options: ReadOptions) -> Data:
     source, file = _open(data, options, _HEADERS)
-    # A user's own table may keep some columns of the survey that it was made from.
-    if not any(all(name in source for name in required) for required in (names.BIRTHS, names.SPELLS)):
-        if mics.is_mics(source):
-            return _read_mics(source, file, options)
-        source.map_columns(options.columns)
-        if ipums.is_ipums(source):
-            return ipums.read_ipums(source, options)
-        if dhs.is_dhs(source) and "months" not in source:
-            return dhs.read_dhs(source, options)
-    else:
-        source.map_columns(options.columns)
+    own = _is_own_table(source, options)
+    if not own and mics.is_mics(source):
+        return _read_mics(source, file, options)
+    source.map_columns(options.columns)
+    if not own and ipums.is_ipums(source):
+        return ipums.read_ipums(source, options)
+    if not own and dhs.is_dhs(source):
+        return dhs.read_dhs(source, options)
     if options.survey is not None:
         raise DataError(
             f"{source.name}: isn't a survey's own file, so --survey can't be used. Filter its rows."
@@ -100,6 +98,14 @@ def _read_data(data: Readable, options: ReadOptions) -> Data:
     if not births and not spells:
         raise DataError(f"{source.name}: {_unrecognised(source)}")
     return read_spells(source, options) if births < 3 and spells >= births else read_births(source, options)
+
+
+def _is_own_table(source: Source, options: ReadOptions) -> bool:
+    """A user's table may keep columns of the survey that it was made from, and a survey's may be mapped."""
+    mapped = {*source.positions, *map(names.normalise, options.columns)}
+    if mapped.issuperset(names.SPELLS) or all(name in source for name in names.BIRTHS):
+        return True
+    return len(mapped.intersection(names.BIRTHS)) >= 3 and not any(name in source for name in _SURVEY_BIRTHS)
 
 
 def _read_mics(source: Source, file: Located | None, options: ReadOptions) -> Histories:

@@ -17,6 +17,7 @@ from bayes_fertility.readers.names import normalise
 from bayes_fertility.readers.sources import DAMAGED, Source
 
 HEAD_ROWS = 60  # the header is looked for among so many
+_TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\W*$", re.IGNORECASE)
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
 
@@ -65,31 +66,44 @@ class SheetSource(Source):
         return pd.DataFrame({k: pd.Series(column, index, dtype=object) for k, column in enumerate(columns)})
 
     def _body(self) -> Iterator[Row]:
-        """The rows of data. Empty rows are passed over; repeats of the header and notes, with a notice."""
+        """The rows of data. Empty rows are passed over in silence, and other furniture with a notice."""
         first = min(self.positions.values(), default=0)
-        key = self.header[first] if self.header else None
-        notes: list[Row] = []  # rows of one text, which are data after all if more data follows
+        held: list[Row] = []  # notes and totals, which are data after all if more data follows
+        started = False
         for number, cells in self._rows():
             if number <= self._header_row:
                 continue
-            lead = cells[first] if len(cells) > first else None
-            if lead == key and [str(cell or "").strip() for cell in cells] == self.header:
-                self.note(f"the header is repeated further down; those {self.unit}s were passed over.")
-            elif isinstance(lead, str) and lead.startswith("#") and filled(cells) < len(self.positions) / 2:
-                self.note(f"{self.unit}s that start with # were taken as comments.")
-            elif (len(cells) > first + 1 and lead and filled(cells[first + 1 : first + 2])) or filled(
-                cells
-            ) > 1:
-                yield from notes
-                notes.clear()
+            kind = self._kind(cells, first, started)
+            if kind == "data":
+                yield from held
+                held.clear()
+                started = True
                 yield number, cells
-            elif any(re.search(r"[^\W\d]", str(cell or "")) for cell in cells):
-                notes.append((number, cells))
-            elif "".join(str(cell) for cell in cells if cell is not None).strip(" \t\x1a\0"):
-                yield number, cells
-        for number, cells in notes[:3]:
+            elif kind == "note":
+                held.append((number, cells))
+            elif kind != "empty":
+                self.note(f"{kind} was passed over.")
+        for number, cells in held[:3]:
             text = next(str(cell).strip() for cell in cells if filled([cell]))
             self.note(f'{self.unit} {number} ("{text[:40]}") was taken as a note below the table.')
+
+    def _kind(self, cells: Sequence[Any], first: int, started: bool) -> str:
+        lead = cells[first] if len(cells) > first else None
+        if isinstance(lead, str) and lead:
+            if lead == self.header[first] and [str(cell or "").strip() for cell in cells] == self.header:
+                return "a repeat of the header"
+            if lead[0] == "#" and filled(cells) < len(self.positions) / 2:
+                return f"a {self.unit} that starts with #"
+            if _TOTAL.match(lead):
+                return "note"
+        if started and lead and len(cells) > first + 1 and cells[first + 1]:  # nearly every row ends here
+            return "data"
+        text = "".join(str(cell) for cell in cells if cell is not None).strip(" \t\x1a\0")
+        if not text:
+            return "empty"
+        if not started and not re.search(r"\d", text):
+            return f"a {self.unit} of units or words below the header"
+        return "note" if filled(cells) == 1 and re.search(r"[^\d\s.,+-]", text) else "data"
 
 
 class ExcelSource(SheetSource):

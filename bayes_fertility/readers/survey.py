@@ -99,7 +99,7 @@ def education(levels: np.ndarray) -> pd.Categorical:
 
 
 def calendar_shift(country: str, interview: float) -> int:
-    """Months from a survey's own calendar to the Gregorian, given a typical century month of its interviews."""
+    """Months from a survey's own calendar to the Gregorian, given a typical month of its interviews."""
     if country == "NP":  # Bikram Sambat, in 1996 with two-digit years
         return -681 if interview > 1700 else 519 if interview < 800 else 0
     if country == "AF":  # Solar Hijri, counted from 1300
@@ -149,8 +149,8 @@ def pool(table: pd.DataFrame, sample: pd.Series, source: Source, wanted: str | N
     if len(surveys) == 1:
         return table
     source.note(
-        f"its {len(surveys)} surveys ({', '.join(surveys[:8])}) are pooled, and `survey` is a covariate. Weights "
-        "don't reflect the size of each population. To read one survey, use --survey."
+        f"its {len(surveys)} surveys ({', '.join(surveys[:8])}) are pooled, and `survey` is a covariate. "
+        "Weights don't reflect the size of each population. To read one survey, use --survey."
     )
     keys = [name for name in ("mother", "cluster", "stratum", "region") if name in table]
     own = {name: joined([names, table[name]]).where(table[name].notna()) for name in keys}
@@ -165,15 +165,15 @@ def assemble(table: pd.DataFrame, source: Source, kind: str, survey: dict[str, A
         raise DataError(f"{source.name}: holds no birth with a date.")
     clash = table.groupby("mother", sort=False)[["mother_born", "observed_until"]].transform("first")
     if (differs := (clash.notna() & (clash - table[clash.columns]).abs().gt(0)).any(axis=1)).any():
+        shared = table["mother"][differs].iloc[0]
         raise DataError(
-            f'{source.name}: different women share an identifier, such as "{table["mother"][differs].iloc[0]}". '
+            f'{source.name}: different women share an identifier, such as "{shared}". '
             "Identifiers repeat between surveys, so read each survey from a file of its own."
         )
     for name in ("cluster", "stratum", "weight"):
         if name in table and table[name].isna().any():
-            source.note(
-                f"the {name} of {table['mother'][table[name].isna()].nunique():,} women is unknown, so none is used."
-            )
+            women = table["mother"][table[name].isna()].nunique()
+            source.note(f"the {name} of {women:,} women is unknown, so none is used.")
             table = table.drop(columns=name)
     year = table["observed_until"].median()
     survey = {**survey, "year": None if np.isnan(year) else int(calendar_year(year))}
@@ -244,7 +244,8 @@ class SurveyColumns:
             return []
         codes = special_codes(name, values, self.labels(name))
         shown = ", ".join(f"{code:g} ({label})" for code, label in codes.items())
-        advice = f"Recode them, as in where({name} < {min(codes, default=0):g}, {name}, 0), if it enters as a number."
+        example = f"where({name} < {min(codes, default=0):g}, {name}, 0)"
+        advice = f"If it enters as a number, recode them, as in {example}."
         return [f"{name} mixes amounts with codes: {shown}. {advice}"] if codes else []
 
 
