@@ -22,7 +22,7 @@ def ratio_table(point: pd.Series, draws: pd.DataFrame, kinds: Mapping[str, str])
 
 
 def with_summary(ratios: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
-    """The same table from a fit's summary, so that it agrees with it and is free of the noise of few draws."""
+    """The same table from a fit's summary, which is free of the noise of a few hundred draws."""
     rows = ratios[["equation", "term"]].merge(summary, on=["equation", "term"], how="left")
     return _filled(ratios, *(rows[name].to_numpy(float) for name in ("mean", "sd", "lower", "upper")))
 

@@ -107,6 +107,8 @@ def _with_fate(
     age = np.asarray(draw_margin(twin.death_age, size, rng), float)
     age[(rng.random(size) >= twin.deaths) | (age > follow_up)] = np.nan
     spell = {"follow_up": follow_up, "death_age": age, "only_boys": only_boys * (1 - birth.female)}
+    if "died_before_conception" in variables_of(spec):
+        spell["died_before_conception"] = 1.0 - np.isnan(age)  # here a cause: it precedes the interval
     return birth.with_death(age < spec.death_before), pd.DataFrame(spell)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.base import Derived, Problem
+from bayes_fertility.families.covariates import covariate_table
 from bayes_fertility.families.cox.baseline import Baseline, effect_sd, estimate_baseline
 from bayes_fertility.families.cox.kernel import CoxKernel
 from bayes_fertility.families.cox.schoenfeld import GLOBAL, schoenfeld_test
@@ -49,6 +50,7 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     tables = {
         "ratios": ratio_table(point, draws, {"interval": "hazard ratio"}),
         "typical": median,
+        "covariates": covariate_table(spec, spells),
         "baseline_steps": steps,
         "schoenfeld": schoenfeld_test(kernel.sets, design, eta, weight, efron=spec.ties != "breslow"),
         "spells": descriptives(spells.table),
@@ -142,7 +144,7 @@ def _drift_notices(tests: pd.DataFrame) -> tuple[str, ...]:
         return ()
     worst = ", ".join(f'"{term}"' for term in terms.nlargest(3, "chi2").query("p < 0.05")["term"])
     return (
-        f"The Schoenfeld test rejects proportional hazards (chi2 {overall['chi2']:.1f} on {overall['df']} df, "
-        f"p = {overall['p']:.2g}){', most of all for ' + worst if worst else ''}. Read those hazard ratios as "
-        "averages over the interval; schoenfeld.csv has each term.",
+        f"The Schoenfeld test rejects proportional hazards (p = {overall['p']:.2g})"
+        f"{', most of all for ' + worst if worst else ''}. Read those hazard ratios as averages over the "
+        "interval; schoenfeld.csv has each term.",
     )

@@ -86,8 +86,8 @@ def _require_overlap(sets: RiskSets, design: Design, source: str) -> None:
             extreme = np.maximum.accumulate(extreme[:0:-1])[::-1]
             if (sign * column[sets.events] >= extreme[sets.time_of_event] - 1e-9 * column.std()).all():
                 problems.append(
-                    f'interval: "{term}" orders the births perfectly (separation): each comes to a woman with '
-                    f"the {word} value among those still waiting, so its coefficient is infinite. {REMEDY}"
+                    f'interval: "{term}" orders the births perfectly (separation): each comes to a woman '
+                    f"with the {word} value of those still waiting, so its coefficient is infinite. {REMEDY}"
                 )
                 break
     if problems:
