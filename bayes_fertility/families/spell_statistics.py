@@ -26,7 +26,7 @@ def _by_parity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def descriptives(table: pd.DataFrame) -> pd.DataFrame:
     """One row for all spells and one per parity: the closed spells' months, and the shares of four kinds.
 
-    A spell is imprecise if its window is wider than a month.
+    A spell is imprecise if its window is wider than a month. If none is, the four shares are left out.
     """
     rows = []
     for name, part in {POOLED: table, **_by_parity(table)}.items():
@@ -40,7 +40,12 @@ def descriptives(table: pd.DataFrame) -> pd.DataFrame:
             | {"closed_precise": (closed & precise).mean(), "closed_imprecise": (closed & ~precise).mean()}
             | {"open_precise": (~closed & precise).mean(), "open_imprecise": (~closed & ~precise).mean()}
         )
-    return pd.DataFrame(rows)
+    described = pd.DataFrame(rows)
+    return (
+        described
+        if (table["window"] > 1).any()
+        else described.loc[:, ~described.columns.str.endswith("precise")]
+    )
 
 
 def as_quantities(described: pd.DataFrame) -> dict[Key, np.ndarray]:

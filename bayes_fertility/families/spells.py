@@ -56,7 +56,11 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
         )
     # A first delivery has no preceding interval. That is no fault of the mother's: the design names it,
     # unless the formula gives it a value with `where`.
-    return spells.complete(wanted - {"preceding_interval"} if isinstance(data, Histories) else wanted)
+    if "preceding_interval" in wanted and isinstance(data, Spells):
+        table = spells.table
+        later = table["order"] > 1 if "order" in table else table["mother"].duplicated()
+        spells = spells.set_aside(later & table["preceding_interval"].isna(), "missing preceding_interval")
+    return spells.complete(wanted - {"preceding_interval"})
 
 
 def _require_sample_variables(spec: SpellsSpec, known: set[str], source: str) -> None:

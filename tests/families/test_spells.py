@@ -6,7 +6,7 @@ from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.families.profiles import profile_frame
 from bayes_fertility.families.ratios import ratio_table, with_summary
 from bayes_fertility.families.spells import bounds, counts_of, spells_of
-from bayes_fertility.histories import Histories
+from bayes_fertility.histories import Histories, Spells
 from bayes_fertility.spec.load import parse_spec
 from tests.families.cox.cases import coefficients
 
@@ -110,3 +110,14 @@ def test_ratios_are_of_the_coefficients_alone():
     assert with_summary(ratios, summary).loc[0, ["se", "lower", "upper"]].tolist() == pytest.approx(
         [0.6, 1, 4]
     )
+
+
+def test_only_a_later_spell_can_lack_its_preceding_interval():
+    table = {
+        "mother": [1, 1, 2, 2],
+        "order": [1, 2, 1, 2],
+        "preceding_interval": [np.nan, 30, np.nan, np.nan],
+    }
+    data = Spells.from_table(pd.DataFrame(table).assign(months=30, closed=1))
+    spells = spells_of(spec_of("where(order > 1, preceding_interval, 0)"), data)
+    assert spells.table["mother"].tolist() == [1, 1] and spells.dropped == {"missing preceding_interval": 1}
