@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.errors import DataError
+from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.expressions import Expression, is_text
 from bayes_fertility.formula import level_name
 from bayes_fertility.histories import VARIABLES, Data, Histories
@@ -117,7 +117,10 @@ def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: se
         if name in table and table[name].notna().any():
             table[name] = _as_the_recipe_has_it(table[name], [*rules, *elsewhere.get(name, [])])
         elif (rule := _first_usable(rules, table)) is not None:
-            table[name] = evaluate_rule(rule, table)
+            try:
+                table[name] = evaluate_rule(rule, table)
+            except SpecError as error:  # a user's column may share a name, but not the codes
+                data = data.with_notice(f"The recipe can't make {name}: {error}.")
     return data.with_table(table)
 
 

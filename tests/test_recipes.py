@@ -68,6 +68,11 @@ def test_an_unusable_covariate_is_left_out_with_a_notice(columns, reason):
     assert len(data.table) == SIZE and reason in data.notices[-1]
 
 
+def test_a_column_with_other_codes_does_not_stop_the_run():
+    spec, data = apply_recipe(spec_with("covariates.x = \"education == 'none'\""), women(education=[0, 1]))
+    assert spec.equations["mortality"] == "female" and "compares text with a number" in data.notices[0]
+
+
 def test_a_variable_that_the_recipe_does_not_list_is_not_forgiven():
     assert "x" in apply_recipe(spec_with("covariates.y = []"), women())[0].formulas["mortality"].variables
 

@@ -51,10 +51,10 @@ def write_comparison(comparison: "Comparison", folder: Path) -> None:
 
 
 def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
-    """Without ``everything``, only the estimates and the conclusions."""
+    """Without ``everything``, rows that the fit lacks and the descriptives are skipped."""
     table = comparison.table
     if not everything:
-        table = table[table["quantity"] == "estimate"]
+        table = table[table["mean"].notna()]
     remarks = table["reason"].where(table["reason"] != "", table["note"])
     marks = {text: f"[{number}]" for number, text in enumerate(remarks[remarks != ""].unique(), start=1)}
     shown = table.assign(note=remarks.map(marks).fillna("")).rename(columns=_HEADINGS)

@@ -69,7 +69,8 @@ def _of_twin(spec: Spec, twin_of: str) -> Kind:
         ours, theirs = published.printed_variant(spec), published.printed_variant(twin)
         if ours == theirs:
             return Kind("recovery", twin=twin)
-        if spec.published and spec.published.fill_from == theirs and _sizes(spec) == _sizes(twin):
+        lenders = (spec.published and spec.published.fill_from, spec.twin and spec.twin.variant)
+        if theirs in lenders and _sizes(spec) == _sizes(twin):
             note = (
                 f'The twin was simulated from the column "{theirs}", so the printed values of "{ours}" are '
                 "not its truth: they are what the paper found when it fitted this other model."

@@ -66,6 +66,8 @@ def compare_with_print(fit: Fit, simulations: Mapping[Key, float] | None = None)
     figures = _figures(rows[~judged], fit, kind, simulations)
 
     notes = list(kind.notes)
+    if spec.published and spec.published.note:
+        notes.append(spec.published.note)
     if different := departures(spec):
         notes.append(f'The fitted model differs from the printed one, "{column}", in {"; ".join(different)}.')
     if fit.run.get("converged") is False:

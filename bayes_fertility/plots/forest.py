@@ -21,14 +21,14 @@ _MARGIN = 3  # a panel's title and axis take the height of this many rows
 
 
 def plot_forest(comparison: Comparison) -> Figure:
-    """One panel per equation. Estimates that dwarf the rest are drawn at a power of ten of their size."""
+    """One panel per equation. Estimates far from the others' size are scaled by a power of ten."""
     table = comparison.table
     rows = table[(table["quantity"] == "estimate") & table["mean"].notna()]
     panels = [(str(name), part) for name, part in rows.groupby("equation", sort=False)]
     columns = _in_columns(panels)
     height = max((sum(len(part) + _MARGIN for _, part in column) for column in columns), default=0)
-    with styled(max(6.2 * len(columns), 8.0), 1.3 + 0.2 * height) as figure:
-        figure.suptitle(plain(f"{comparison.title}: {_SUBTITLES[comparison.kind]}"), fontweight="bold")
+    with styled(max(6.2 * len(columns), 8.0), 1.5 + 0.2 * height) as figure:
+        figure.suptitle(plain(f"{comparison.title}\n{_SUBTITLES[comparison.kind]}"), fontweight="bold")
         if not panels:
             figure.text(0.5, 0.4, "The paper prints none of this fit's estimates.", ha="center")
             return figure
@@ -54,7 +54,9 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
     printed = rows["corrected"].fillna(rows["published"])
     half = 1.96 * rows["published_se"].fillna(0.0)
     reach = np.fmax(printed.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
-    divisor = 10.0 ** np.ceil(np.log10(reach / (4 * reach.median()))).clip(lower=0).fillna(0)
+    size = np.log10((reach / reach.median()).where(reach > 0)).fillna(0)
+    # From four times the median a row is shrunk, and under a tenth of it enlarged.
+    divisor = 10.0 ** (np.ceil(size - np.log10(4)).clip(lower=0) + np.ceil(size).clip(upper=0))
     y = np.arange(len(rows))
     colours = np.where(rows["reason"] == "", PRINTED, MUTED)
     axes.axvline(0, color=MUTED, linewidth=0.6)
@@ -62,7 +64,7 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
     axes.scatter(rows["mean"] / divisor, y - 0.17, color=OURS, s=12, zorder=3)
     axes.hlines(y + 0.17, (printed - half) / divisor, (printed + half) / divisor, list(colours), linewidth=1)
     axes.scatter(printed / divisor, y + 0.17, c=colours, marker="D", s=9, zorder=3)
-    labels = [term if by == 1 else f"{term}  ÷{by:g}" for term, by in zip(rows["term"], divisor, strict=True)]
+    labels = [term + _scaling(by) for term, by in zip(rows["term"], divisor, strict=True)]
     axes.set_yticks(y, [plain(label) for label in labels], fontsize=8)
     for label, verdict in zip(axes.get_yticklabels(), rows["verdict"], strict=True):
         label.set_fontweight("bold" if verdict == DIFFERS else "normal")
@@ -72,10 +74,14 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
     axes.set_title(plain(f"{name} ({', '.join(rows['table'].unique())})"))
 
 
+def _scaling(divisor: float) -> str:
+    return "" if divisor == 1 else f"  ÷{divisor:g}" if divisor > 1 else f"  ×{1 / divisor:g}"
+
+
 def _legend(figure: Figure, rows: pd.DataFrame) -> None:
     entries: list[dict[str, Any]] = [
         {"color": OURS, "marker": "o", "label": "ours, 95% interval"},
-        {"color": PRINTED, "marker": "D", "label": "printed ± 1.96 standard errors"},
+        {"color": PRINTED, "marker": "D", "label": "printed ± 1.96 se (ratios as logs)"},
     ]
     if (rows["reason"] != "").any():
         entries.append({"color": MUTED, "marker": "D", "label": "printed, not comparable"})

@@ -14,6 +14,8 @@ class Published(Section):
     variant: str | None = None
     # A twin takes the estimates that its own column doesn't print from this one.
     fill_from: str | None = None
+    # Shown with every comparison, for a difference from the printed model that no variant expresses.
+    note: str = ""
     # By equation, the birth order of the child at which the paper gives marginal effects.
     benchmark_order: dict[str, PositiveInt] = {}
     # By equation, the probability at which it gives them, where it doesn't print that child's covariates.

@@ -11,7 +11,9 @@ MODEL = "bhalotra-van-soest"
 INDIA = {"code": "IA3", "year": 1999}
 
 
-def fake_fit(model=MODEL, variant="published", shift=0.0, widen=1.0, derived=(), **run):
+def fake_fit(
+    model=MODEL, variant="published", shift=0.0, widen=1.0, derived=(("sample", "clusters", 333, 0.0),), **run
+):
     """Each estimate is ``shift`` printed standard errors off the print, and its sd ``widen`` of them."""
     spec = load_spec(model, variant)
     rows = published.printed(spec, "estimate")

@@ -50,6 +50,7 @@ def test_a_replication_needs_the_printed_counts(births, kind):
         (MODEL, "published", f"{MODEL}:no-heterogeneity", "transfer"),
         (MODEL, "published", "van-soest-saha", "transfer"),
         (MODEL, "published", "unknown:model", "transfer"),
+        ("van-soest-saha", "treatment-logistic", "van-soest-saha:treatment", "recovery"),
         ("van-soest-saha", "treatment", "van-soest-saha:published", "transfer"),
     ],
 )
@@ -80,6 +81,12 @@ def test_a_note_names_the_departures_from_the_printed_model():
     assert not compare(fake_fit()).notes
     (note,) = compare(fake_fit("van-soest-saha", None)).notes
     assert "effects.cluster = true (printed: false)" in note and "windows" in note
+
+
+def test_a_spec_can_add_a_note():
+    fit = fake_fit()
+    fit.spec = fit.spec.changed(published={"note": "The paper fits each parity apart."})
+    assert compare(fit).notes == ("The paper fits each parity apart.",)
 
 
 def test_coverage_counts_the_printed_estimates_inside_our_intervals():

@@ -19,7 +19,7 @@ def test_each_estimate_is_drawn_where_its_label_says():
 
 
 def test_a_column_without_estimates_says_so():
-    figure = plot_forest(compare(fake_fit("van-soest-saha", "logistic", derived=[("sample", "x", 1.0, 1.0)])))
+    figure = plot_forest(compare(fake_fit("van-soest-saha", "logistic")))
     assert any("prints none" in text.get_text() for text in figure.texts)
 
 
