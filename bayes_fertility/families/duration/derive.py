@@ -22,7 +22,7 @@ from bayes_fertility.parameters import Key
 from bayes_fertility.spec.duration import DurationSpec
 
 SHORT = 24  # months
-# Stopping is an extrapolation if over `_STILL_WAITING` of the births come after this quantile of the open spells.
+# Stopping is an extrapolation if, at this quantile of the open spells, such a share of births is yet to come.
 _LONG_WAIT, _STILL_WAITING = 0.95, 0.02
 _ROWS_AT_ONCE = 2000
 
@@ -117,7 +117,7 @@ def _groups(spec: DurationSpec, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _group_quantities(groups: pd.DataFrame) -> dict[Key, np.ndarray]:
-    """Under keys such as ("median_closed", "died[2]"), where 2 is the order of the birth that starts the spell."""
+    """Under keys such as ("median_closed", "died[2]"), for the spells that start at a second birth."""
     return {
         (figure, row["group"] + (f"[{row['order']:g}]" if np.isfinite(row["order"]) else "")): np.array(
             [value]

@@ -14,7 +14,7 @@ from bayes_fertility.families.spells import bounds
 
 _FINE, _COARSE = 801, 41  # points on a curve
 _BUDGET = 5e6  # evaluations of the survival function, beyond which a curve is interpolated from fewer points
-_BEYOND = np.geomspace(1.05, 100, 12)  # multiples of the horizon at which a late median is looked for
+_BEYOND = np.geomspace(1.05, 100, 8)  # multiples of the horizon at which a late median is looked for
 
 
 class Curves(Protocol):

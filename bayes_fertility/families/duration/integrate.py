@@ -1,8 +1,9 @@
 """The integral over each mother's effects, for a block of mothers at a time.
 
-Her first factor x moves every z by ``reach * x``, and her logit of stopping by ``loadings[0] * x``; the second,
-y, moves only that logit. The nodes for x are placed at her own posterior's mode and scaled by its curvature,
-so the rule is exact wherever her likelihood is Gaussian. The gradient is the same rule applied to the score.
+Her first factor x moves every z by ``reach * x``, and her logit of stopping by ``loadings[0] * x``; the
+second, y, moves only that logit. The nodes for x are placed at her own posterior's mode and scaled by its
+curvature, so the rule is exact wherever her likelihood is Gaussian. The gradient is the same rule applied to
+the score, so it differs from the value's own slope by as little as the value does from the integral.
 """
 
 import math
@@ -34,7 +35,7 @@ from bayes_fertility.numerics import exp, jit, log
 
 # The rows of `points`, which describe each point at zero effects.
 Z, REACH, VARIANCE, LOGIT = range(4)
-# The rows of `slopes`: each point's weighted derivative in z, the variance and the logit, some times a factor.
+# The rows of `slopes`: each point's weighted slope in z, the variance and the logit, some times a factor.
 BY_Z, BY_Z_X, BY_VARIANCE, BY_STOP, BY_STOP_X, BY_STOP_Y = range(6)
 
 # Steps towards the mode, in posterior sds, after which no other is needed. A fine rule serves optimisers,

@@ -173,7 +173,7 @@ def _rows(spells: Spells, bad: np.ndarray) -> str:
 
 
 def _after_the_shift(spec: DurationSpec, spells: Spells) -> Spells:
-    """Refuse births that the model rules out. A survey's file can't be mended, so there they are set aside."""
+    """Refuse births that the model rules out. A survey can't be mended, so there they are set aside."""
     early = bounds(spells.table)[1] <= spec.shift
     if not early.any():
         return spells

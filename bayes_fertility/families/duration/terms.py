@@ -50,19 +50,20 @@ def time_terms(distribution: int, ends: Ends, z: np.ndarray, hazards: np.ndarray
     for i in range(exact):
         time[i], d_z[i], d_variance[i] = r[i] - g[i], r_z[i] - g_z[i], r_v[i] - g_v[i]
         curvature[i] = r_zz[i] - g_z[i] * r_z[i]
-    for i in range(exact, spells):
+    for i in range(exact, waiting):
         time[i], d_z[i], d_variance[i], curvature[i] = -g[i], -g_z[i], -g_v[i], -g_z[i] * r_z[i]
-    ahead = spells - waiting
+    ahead, early = spells - waiting, 0
     for i in range(waiting, spells):
-        j = i + ahead
-        logged, slope = _within(g[j] - g[i])
-        lower, upper = slope * g_z[i], slope * g_z[j]
-        time[i] += logged
-        d_z[i] -= lower
+        logged, curvature[i] = _within(g[i + ahead] - g[i])  # the slope waits there for the next loop
+        time[i] = logged - g[i]
+        early += g[i + ahead] < _TINY
+    for i in range(waiting, spells):
+        j, slope = i + ahead, curvature[i]
+        lower, upper = (1 + slope) * g_z[i], slope * g_z[j]
+        d_z[i], d_variance[i] = -lower, slope * (g_v[j] - g_v[i]) - g_v[i]
+        curvature[i] = upper * r_z[j] - lower * r_z[i] - slope * (1 + slope) * (g_z[j] - g_z[i]) ** 2
         d_z[j] = upper
-        d_variance[i] += slope * (g_v[j] - g_v[i])
-        curvature[i] += upper * r_z[j] - lower * r_z[i] - (upper - lower) * (1 + slope) * (g_z[j] - g_z[i])
-    for i in range(waiting, spells):
+    for i in range(waiting, spells if early else waiting):
         j = i + ahead
         if g[j] < _TINY:
             (low, low_z), (high, high_z) = left_tail(distribution, z[i]), left_tail(distribution, z[j])
