@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayes_fertility.fits import Fit as Fit
     from bayes_fertility.fits import load_fit as load_fit
     from bayes_fertility.histories.description import describe as describe
+    from bayes_fertility.predictions import predict as predict
     from bayes_fertility.readers import read as read
     from bayes_fertility.spec import Prior as Prior
     from bayes_fertility.spec import Spec as Spec
@@ -33,6 +34,7 @@ _HOMES = {
     "load_fit": "fits",
     "compare": "comparison",
     "counterfactual": "counterfactuals",
+    "predict": "predictions",
     "Spec": "spec",
     "Prior": "spec",
     "Fit": "fits",

@@ -22,7 +22,7 @@ from bayes_fertility.numerics import jit
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 200_000_000
-_CELL_COST = 0.3  # of a table cell, against one look-up in every row
+_CELL_COST = 1.5  # of a table cell, against one look-up in every row
 _COLLINEAR = 1e-11  # share of a column's variance that the earlier columns must leave unexplained
 
 

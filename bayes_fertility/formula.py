@@ -128,9 +128,6 @@ class Formula:
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
 
-    def __contains__(self, term: str) -> bool:
-        return self._find(term) is not None
-
     def without(self, variables: Iterable[str]) -> "Formula":
         """The formula less every term that uses one of ``variables``."""
         gone = self.variables & set(variables)

@@ -6,9 +6,11 @@ import typer
 
 from bayes_fertility.cli.compare import compare
 from bayes_fertility.cli.console import BAD_INPUT, complain
+from bayes_fertility.cli.counterfactual import counterfactual
 from bayes_fertility.cli.describe import describe
 from bayes_fertility.cli.fit import fit
 from bayes_fertility.cli.listing import list_models
+from bayes_fertility.cli.predict import predict
 from bayes_fertility.cli.simulate import simulate
 from bayes_fertility.errors import InputError
 
@@ -20,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_models)
-for command in (describe, simulate, fit, compare):
+for command in (describe, simulate, fit, compare, counterfactual, predict):
     app.command()(command)
 
 

@@ -17,7 +17,24 @@ FIT = "fit.nc"
 RUN = "run.json"
 CHECKPOINT = "checkpoint.npz"
 # What we write beside a fit. It describes that fit, so it goes when the fit is replaced.
-_RESULTS = ["baseline", "check", "comparison", "counterfactual", "derived", "kaplan_meier", "log_rank", "prediction", "priors", "ratios", "report", "run", "schoenfeld", "seasons", "summary", "typical"]
+_RESULTS = [
+    "baseline",
+    "check",
+    "comparison",
+    "counterfactual",
+    "derived",
+    "kaplan_meier",
+    "log_rank",
+    "prediction",
+    "priors",
+    "ratios",
+    "report",
+    "run",
+    "schoenfeld",
+    "seasons",
+    "summary",
+    "typical",
+]
 _ENDINGS = (".csv", ".png", ".json", ".html", ".tex")
 
 

@@ -83,17 +83,10 @@ class Chains:
         arrays = {
             name: statistics["logp" if name == "lp" else name].to_numpy()[:, :draws] for name in STATISTICS
         }
-        values = np.array([[record.values for record in chain[:draws]] for chain in self._records])
-        effects = [[record.cluster_effects for record in chain[:draws]] for chain in self._records]
+        for name in ("values", "log_prior", "cluster_effects"):
+            arrays[name] = np.array([[getattr(r, name) for r in chain[:draws]] for chain in self._records])
         return Trace(
-            arrays
-            | {
-                "diverging": arrays["diverging"] == 1,
-                "n_steps": arrays["n_steps"].astype(np.int64),
-                "values": values[..., :-1],
-                "log_prior": values[..., -1],
-                "cluster_effects": np.array(effects, dtype=np.float32),
-            }
+            arrays | {"diverging": arrays["diverging"] == 1, "n_steps": arrays["n_steps"].astype(int)}
         )
 
     def positions(self, draws: int, count: int) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.numerics import jit
 
-_STEP = 1e-3
+_STEP = 1e-4
 _LEAST_WEIGHT = 1e-6
 
 
@@ -24,20 +24,19 @@ def cluster_weights(likelihood: Likelihood) -> np.ndarray:
 
 
 def curvature(
-    likelihood: Likelihood, vector: np.ndarray, effects: np.ndarray, directions: np.ndarray
+    likelihood: Likelihood, vector: np.ndarray, effects: np.ndarray, slope: np.ndarray, directions: np.ndarray
 ) -> np.ndarray:
     """Minus the second derivatives of each cluster's log-likelihood along ``directions`` (columns).
 
-    Returns (clusters, directions, directions), per unit of the cluster's weight. All clusters move at
-    once, with alternating signs, because a partial likelihood ignores a shift that is common to all.
+    ``slope`` is its gradient at ``effects``. Returns (clusters, directions, directions), per unit of the
+    cluster's weight. All clusters move at once, with alternating signs, because a partial likelihood
+    ignores a shift that is common to all.
     """
     signs = 1.0 - 2.0 * (np.arange(likelihood.clusters) % 2)
     columns = []
     for direction in directions.T:
-        size = _STEP / max(np.abs(direction).max(), 1.0)
-        shift = size * np.outer(direction, signs)
-        change = likelihood(vector, effects - shift).cluster - likelihood(vector, effects + shift).cluster
-        columns.append(directions.T @ change * signs / (2 * size * cluster_weights(likelihood)))
+        change = slope - likelihood(vector, effects + _STEP * np.outer(direction, signs)).cluster
+        columns.append(directions.T @ change * signs / (_STEP * cluster_weights(likelihood)))
     result = np.transpose(columns, (2, 0, 1))
     return (result + result.transpose(0, 2, 1)) / 2
 
@@ -59,8 +58,9 @@ class StandIn:
     def around(cls, likelihood: Likelihood, vector: np.ndarray, effects: np.ndarray) -> Self:
         """The second-order expansion of each cluster's log-likelihood at ``effects``."""
         weights, scale = cluster_weights(likelihood), likelihood.layout.scale(vector)
-        precision = clip_eigenvalues(curvature(likelihood, vector, effects, np.diag(scale)), 0.0)
-        slope = scale[:, None] * likelihood(vector, effects).cluster / weights
+        gradient = likelihood(vector, effects).cluster
+        precision = clip_eigenvalues(curvature(likelihood, vector, effects, gradient, np.diag(scale)), 0.0)
+        slope = scale[:, None] * gradient / weights
         shift = slope + np.einsum("cij,jc->ic", precision, effects / scale[:, None])
         return cls(np.ascontiguousarray(precision.transpose(1, 2, 0)), shift[:, None, :].copy(), weights)
 

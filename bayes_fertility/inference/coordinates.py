@@ -40,6 +40,7 @@ class Coordinates:
         )
         self._loadings = slice(self.direct, self.direct + len(self._free))
         self.size = self._loadings.stop + bool(layout.theta)
+        self.of_clusters = self.direct + np.flatnonzero(self._free >= layout.loadings["cluster"].start)
 
         effect_sd = np.array([problem.equations[row].effect_sd for row in layout.effects.rows])[:, None]
         levels = len(layout.levels)

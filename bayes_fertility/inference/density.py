@@ -1,23 +1,23 @@
-"""A PyMC model's log-density and gradient, compiled, on its unconstrained variables.
-
-The fast likelihood is cut out of the graph and called directly. What is left holds no data, so PyTensor's
-cache serves it on the next run, and chains run their kernels side by side, outside the GIL.
-"""
+"""A PyMC model's log-density and gradient, as a function of one vector of its unconstrained variables."""
 
 import copy
-import threading
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
+from pytensor.compile import SharedVariable
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs
 
 from bayes_fertility.inference.fast import FastLikelihood
-from bayes_fertility.inference.model import LIKELIHOOD, UNIT_DIMS, parts_of
+from bayes_fertility.inference.interpreter import Program
+from bayes_fertility.inference.model import UNIT_DIMS, parts_of
+from bayes_fertility.inference.ops import LikelihoodOp
 from bayes_fertility.inference.traces import Output
 
 
@@ -25,101 +25,75 @@ from bayes_fertility.inference.traces import Output
 class Recorded:
     """What is kept of one draw."""
 
-    values: np.ndarray  # the outputs end to end, then the log prior of the variables above the effects
+    values: np.ndarray  # the outputs, end to end
+    log_prior: float  # of the variables above the effects
     cluster_effects: np.ndarray
 
 
 class Density:
-    """Positions hold the variables above the effects first, and then each mother's and cluster's."""
+    """Positions hold the variables above the effects first, and then each cluster's and mother's."""
 
     def __init__(self, model: pm.Model) -> None:
         parts = parts_of(model)
-        self.fast = parts.fast
-        self.likelihood = parts.likelihood
+        self.fast, self.likelihood = parts.fast, parts.likelihood
         dims = {name: tuple(found) for name, found in model.named_vars_to_dims.items()}
-        units = [
-            rv
-            for rv in model.free_RVs
-            if rv.name in parts.own_names and {*dims.get(rv.name, ())} & {*UNIT_DIMS}
-        ]
+        ours = [rv for rv in model.free_RVs if rv.name in parts.own_names]
+        units = [rv for rv in ours if set(dims.get(rv.name, ())) & set(UNIT_DIMS)]
         above = [rv for rv in model.free_RVs if rv not in units]
-        values = [model.rvs_to_values[rv] for rv in above + units]
         users = [v for v in model.free_RVs + model.deterministics if v.name not in parts.own_names]
         shown = [model[name] for name in parts.likelihood.layout.terms] + users
 
-        with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of missing BLAS, and of loops that it can't fuse
-            flat, *outputs = model.replace_rvs_by_values([parts.flat, *shown])
-            potentials = [p for p in model.potentials if not (self.fast and p.name == LIKELIHOOD)]
-            rest = model.logp(model.basic_RVs + potentials)
-            d_flat = pt.dvector("d_flat")
-            cotangents = {flat: d_flat} if self.fast else None
-            gradient = pt.grad(rest, values, known_grads=cotangents, disconnected_inputs="ignore")
-            kept = [*outputs, model.logp(above, jacobian=False)]
-            self._function = pm.pytensorf.compile(
-                [d_flat, *values],
-                [flat, rest, _joined(gradient), _joined(kept)],
-                mode="NUMBA",
-                on_unused_input="ignore",
-            )
-            self._function.trust_input = True
-            starts = _starts(model)
-            first = [starts[rv.name] for rv in above + units]
-            shapes = pytensor.function(values, [flat.shape, *(o.shape for o in outputs)], **_UNCOMPILED)(
-                *first
-            )
+        with pytensor.config.change_flags(cxx=""):  # folding constants must not call a C compiler
+            starts = _starts(model, above + units)
+            inputs = [pt.tensor(shape=start.shape) for start in starts]
+            values = dict(zip([model.rvs_to_values[rv] for rv in above + units], inputs, strict=True))
+            [logp] = _fixed([model.logp()], values)
+            gradients = pt.grad(logp, inputs, disconnected_inputs="ignore")
+            self._density = Program(inputs, [logp, *gradients], LikelihoodOp)
+            kept = [model.logp(above, jacobian=False), *model.replace_rvs_by_values([parts.flat, *shown])]
+            self._kept = Program(inputs, _fixed(kept, values), LikelihoodOp)
 
-        self._lock = threading.Lock()
-        ends = np.cumsum([start.size for start in first])
-        self._pieces = [(slice(end - s.size, end), s.shape) for s, end in zip(first, ends, strict=True)]
-        self._nothing = np.zeros(shapes[0])
-        self.start = np.concatenate([start.ravel() for start in first])
-        self.globals = sum(start.size for start in first[: len(above)])
+        ends = np.cumsum([start.size for start in starts])
+        self._pieces = [(slice(end - s.size, end), s.shape) for s, end in zip(starts, ends, strict=True)]
+        self.start = np.concatenate([start.ravel() for start in starts])
+        self.globals = sum(start.size for start in starts[: len(above)])
         self.outputs = [
-            Output.of(variable.name, tuple(shape), dims.get(variable.name, ()), model.coords)
-            for variable, shape in zip(shown, shapes[1:], strict=True)
+            Output.of(variable.name, np.shape(value), dims.get(variable.name, ()), model.coords)
+            for variable, value in zip(shown, self._run(self._kept, self.start)[2:], strict=True)
         ]
-        self.flat(self.start)
 
     def with_fast(self, fast: FastLikelihood) -> Self:
+        """The same model with another quadrature, or another standardisation of the clusters."""
         other = copy.copy(self)
         other.fast, other.likelihood = fast, fast.likelihood
         return other
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        values = self._values(position)
-        flat, rest, gradient, _ = self._run(self._nothing, values)
-        if self.fast is None:
-            return float(rest), gradient
-        if not np.isfinite(rest + flat.sum()):
-            return -np.inf, gradient
-        value, d_flat = self.fast(flat)
-        return value + float(rest), self._run(d_flat, values)[2]
+        value, *gradients = self._run(self._density, position)
+        return float(value), np.concatenate(gradients, axis=None)
 
     def flat(self, position: np.ndarray) -> np.ndarray:
         """The argument of the fast likelihood."""
-        return self._run(self._nothing, self._values(position))[0]
+        return self._run(self._kept, position)[1]
 
     def record(self, position: np.ndarray) -> Recorded:
-        flat, _, _, kept = self._run(self._nothing, self._values(position))
-        return Recorded(kept, self.fast.cluster_effects(flat).ravel() if self.fast else flat)
+        log_prior, flat, *outputs = self._run(self._kept, position)
+        effects = self.fast.cluster_effects(flat).ravel() if self.fast else flat
+        return Recorded(np.concatenate(outputs, axis=None), float(log_prior), effects.astype(np.float32))
 
-    def _values(self, position: np.ndarray) -> list[np.ndarray]:
-        return [position[where].reshape(shape) for where, shape in self._pieces]
-
-    def _run(self, d_flat: np.ndarray, values: list[np.ndarray]) -> list[np.ndarray]:
-        with self._lock:
-            return self._function(d_flat, *values)
+    def _run(self, program: Program, position: np.ndarray) -> list[Any]:
+        with np.errstate(all="ignore"):
+            return program(*[position[where].reshape(shape) for where, shape in self._pieces], self.fast)
 
 
-_UNCOMPILED = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
+def _fixed(outputs: Sequence[Any], inputs: dict[Any, Any]) -> list[Any]:
+    """The graph on inputs of known shape, with its data and the lengths of its dimensions as constants."""
+    shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
+    constants = {v: pt.constant(v.get_value(), dtype=v.dtype) for v in shared if hasattr(v, "dtype")}
+    return clone_replace(list(outputs), inputs | constants, rebuild_strict=False)
 
 
-def _joined(tensors: list) -> object:
-    return pt.concatenate([pt.cast(tensor, "float64").ravel() for tensor in tensors])
-
-
-def _starts(model: pm.Model) -> dict[str, np.ndarray]:
+def _starts(model: pm.Model, variables: Sequence[Any]) -> list[np.ndarray]:
     """`Model.initial_point`, without compiling it."""
     expressions = make_initial_point_expression(
         free_rvs=model.free_RVs,
@@ -127,5 +101,5 @@ def _starts(model: pm.Model) -> dict[str, np.ndarray]:
         initval_strategies=model.rvs_to_initial_values,
         return_transformed=True,
     )
-    found = pytensor.function([], expressions, **_UNCOMPILED)()
-    return {rv.name: np.asarray(value, dtype=float) for rv, value in zip(model.free_RVs, found, strict=True)}
+    found = dict(zip(model.free_RVs, pytensor.function([], expressions, mode="FAST_COMPILE")(), strict=True))
+    return [np.asarray(found[variable], dtype=float) for variable in variables]

@@ -51,6 +51,8 @@ class FastLikelihood:
         return self.likelihood(vector, self.cluster_effects(flat), mother_z, offsets)
 
     def __call__(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
+        if not np.isfinite(flat.sum()):
+            return -np.inf, np.zeros_like(flat)
         vector, scale, z, mother_z, offsets = self.split(flat)
         placement, effects = self._placed(vector, scale, z)
         found = self.likelihood(vector, effects, mother_z, offsets)

@@ -13,7 +13,8 @@ from bayes_fertility.inference.clusters import clip_eigenvalues, cluster_weights
 from bayes_fertility.inference.likelihood import Evaluation, Likelihood
 
 _STEP = 0.02  # in posterior sds of a cluster's effects
-_TOLERANCE = 1e-8
+_DRIFT_STEP = 1e-3
+_TOLERANCE = 1e-7
 _MAX_STEPS = 60
 _LEAST_CURVATURE = 0.1
 
@@ -32,8 +33,10 @@ class Laplace:
         self.likelihood = likelihood
         self._weights = cluster_weights(likelihood)
         self._factors = np.zeros((likelihood.layout.shape[1], likelihood.clusters))
+        self._inverse: np.ndarray | None = None
 
-    def __call__(self, vector: np.ndarray) -> Marginal:
+    def __call__(self, vector: np.ndarray, exact: bool = True) -> Marginal:
+        """Unless ``exact``, the gradient leaves out that of log det H, and is all that is right."""
         likelihood = self.likelihood
         if not likelihood.clusters:
             plain = likelihood(vector, likelihood.no_cluster_effects())
@@ -41,23 +44,25 @@ class Laplace:
         factors, at_mode = self.mode(vector)
         if not np.isfinite(at_mode.value):
             return Marginal(-np.inf, at_mode.vector, at_mode.by_mother)
-        hessian = self._hessian(vector, factors)
+        gradient, d_factors = self._gradients(vector, factors, at_mode)
+        if not exact:
+            return Marginal(np.nan, gradient, at_mode.by_mother)
+        hessian = self._hessian(vector, factors, at_mode)
         own = -self._weights * ((factors**2).sum(axis=0) + np.linalg.slogdet(hessian)[1]) / 2
         shares = (own / np.bincount(likelihood.cluster))[likelihood.cluster]
 
-        inverse = np.linalg.inv(hessian)
-        gradient, d_factors = self._gradients(vector, factors, at_mode)
+        inverse = self._inverse = np.linalg.inv(hessian)
         bend, bend_factors = np.zeros_like(gradient), np.zeros_like(factors)
         for direction in np.linalg.cholesky(inverse).transpose(2, 1, 0):
             for sign in (1, -1):
                 moved, moved_factors = self._gradients(vector, factors + sign * _STEP * direction)
                 bend += (moved - gradient) / (2 * _STEP**2)
                 bend_factors += (moved_factors - d_factors) / (2 * _STEP**2)
-        drift = _STEP * np.einsum("cij,jc->ic", inverse, bend_factors) / self._weights  # the mode moves too
-        ahead, behind = (self._gradients(vector, factors + sign * drift)[0] for sign in (1, -1))
+        drift = np.einsum("cij,jc->ic", inverse, bend_factors) / self._weights  # the mode moves too
+        bend += (self._gradients(vector, factors + _DRIFT_STEP * drift)[0] - gradient) / _DRIFT_STEP
         return Marginal(
             at_mode.value + own.sum(),
-            gradient + bend + (ahead - behind) / (2 * _STEP),
+            gradient + bend,
             likelihood.weights * at_mode.by_mother + shares,
         )
 
@@ -65,17 +70,17 @@ class Laplace:
         """Each cluster's most probable factors, by damped Newton steps."""
         loadings = self.likelihood.layout.matrix(vector, "cluster")
         factors, last = self._factors, np.full(self.likelihood.clusters, np.inf)
-        damping, inverse = np.ones_like(last), None
+        damping, inverse = np.ones_like(last), self._inverse
         for count in range(_MAX_STEPS):
             found = self.likelihood(vector, loadings @ factors)
             if not np.isfinite(found.value):
                 return factors, found
-            if inverse is None or count % 6 == 5:
-                inverse = np.linalg.inv(self._hessian(vector, factors))
+            if inverse is None or count % 5 == 4:
+                inverse = np.linalg.inv(self._hessian(vector, factors, found))
             step = np.einsum("cij,jc->ic", inverse, loadings.T @ found.cluster / self._weights - factors)
             size = np.abs(step).max(axis=0)
             if size.max() < tolerance:
-                self._factors = factors
+                self._factors, self._inverse = factors, inverse
                 return factors, found
             damping = np.where(size > last, damping / 2, np.minimum(1.0, 1.5 * damping))
             factors, last = factors + step * damping / np.maximum(size, 1.0), size
@@ -84,9 +89,9 @@ class Laplace:
     def effects(self, vector: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray:
         return self.likelihood.layout.matrix(vector, "cluster") @ self.mode(vector, tolerance)[0]
 
-    def _hessian(self, vector: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    def _hessian(self, vector: np.ndarray, factors: np.ndarray, found: Evaluation) -> np.ndarray:
         loadings = self.likelihood.layout.matrix(vector, "cluster")
-        own = np.nan_to_num(curvature(self.likelihood, vector, loadings @ factors, loadings))
+        own = np.nan_to_num(curvature(self.likelihood, vector, loadings @ factors, found.cluster, loadings))
         return clip_eigenvalues(np.eye(len(factors)) + own, _LEAST_CURVATURE)
 
     def _gradients(

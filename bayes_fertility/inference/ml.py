@@ -13,8 +13,9 @@ from bayes_fertility.inference.quadrature import Sizing, size_rule
 from bayes_fertility.inference.survey import score_variance
 
 FLAT = 1e-3  # information, in these coordinates, below which a direction counts as unidentified
-MAX_GAIN = 1e-3  # of log-likelihood that one more Newton step may promise at a maximum
+MAX_GAIN = 5e-3  # of log-likelihood that one more Newton step may promise at a maximum
 RULE_TOLERANCE = 0.02  # in the log-likelihood itself, since fits are ranked by it
+_ROUNDS, _STEPS_PER_ROUND = 8, 30
 _STEP = 0.01  # in units of `Coordinates.scale`
 
 
@@ -30,26 +31,49 @@ class Surface:
         found = self.laplace(self.coordinates.vector(point))
         return found.value, self.coordinates.pull_back(point, found.gradient)
 
-    def climb(self, start: np.ndarray, root: np.ndarray, tolerance: float) -> np.ndarray:
+    def climb(self, start: np.ndarray, root: np.ndarray, tolerance: float, steps: int) -> np.ndarray:
         """Climb in coordinates whose unit steps are the columns of ``root``."""
 
-        def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self(start + root @ steps)
+        def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self(start + root @ y)
             return value, gradient @ root
 
-        return start + root @ climb(objective, np.zeros(root.shape[1]), tolerance)
+        return start + root @ climb(objective, np.zeros(root.shape[1]), tolerance, steps)
 
-    def information(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Minus the Hessian, and each mother's weighted score (mothers, coordinates)."""
+    def information(self, point: np.ndarray, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Minus the Hessian, and each mother's weighted score (mothers, coordinates).
+
+        Unless ``exact``, log det H counts only for the clusters' loadings: enough to steer a search.
+        """
         coordinates, size = self.coordinates, len(point)
+
+        def at(moved: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+            found = self.laplace(coordinates.vector(moved), whole)
+            return coordinates.pull_back(moved, found.gradient), found.by_mother
+
         hessian, scores = np.zeros((size, size)), np.zeros((len(self.likelihood.weights), size))
+        here = {whole: at(point, whole) for whole in {exact, True}}
+        central = exact and not self.likelihood.clusters  # where an evaluation is cheap
         for j, step in enumerate(_STEP * coordinates.scale):
-            for sign in (1, -1):
-                moved = point + sign * step * (np.arange(size) == j)
-                found = self.laplace(coordinates.vector(moved))
-                hessian[j] -= sign * coordinates.pull_back(moved, found.gradient) / (2 * step)
-                scores[:, j] += sign * found.by_mother / (2 * step)
+            whole, move = exact or j in coordinates.of_clusters, step * (np.arange(size) == j)
+            ahead, behind = at(point + move, whole), at(point - move, whole) if central else here[whole]
+            hessian[j] = (behind[0] - ahead[0]) / (step * (1 + central))
+            scores[:, j] = (ahead[1] - behind[1]) / (step * (1 + central))
+        if not exact:
+            hessian[:, coordinates.of_clusters] = hessian[coordinates.of_clusters].T
         return (hessian + hessian.T) / 2, scores
+
+    def maximum(self, point: np.ndarray) -> tuple[np.ndarray, Sizing]:
+        """Climb in rounds, each steered by the curvature at its start, with the quadrature sized between."""
+        tolerance = 2e-3 if self.likelihood.clusters else 1e-5
+        point = self.climb(point, np.diag(self.coordinates.scale), 1.0, steps=5)
+        for _ in range(_ROUNDS):
+            root = inverse_root(self.information(point, exact=False)[0], 1.0)
+            point = self.climb(point, root, tolerance, _STEPS_PER_ROUND)
+            sizing = self.size_rule(point)
+            if np.abs(self(point)[1] @ root).max() < 3 * tolerance:
+                break
+        return point, sizing
 
     def size_rule(self, point: np.ndarray) -> Sizing:
         """Refine the quadrature, in place, until the log-likelihood at ``point`` is right."""
@@ -95,24 +119,13 @@ class Maximum:
 def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Maximum:
     surface = Surface(likelihood)
     coordinates = surface.coordinates
-    point, root = coordinates.start.copy(), np.diag(coordinates.scale)
-    if likelihood.layout.levels:
-        point[: coordinates.direct] = coordinates.direct_point(rough_fit(likelihood)[: coordinates.direct])
-    point = surface.climb(point, root, 0.01)
-    sizing = surface.size_rule(point)
-    for _ in range(4):
-        information, scores = surface.information(point)
-        root = inverse_root(information, FLAT)
-        value, gradient = surface(point)
-        gain = float(np.sum((gradient @ root) ** 2) / 2)
-        if gain < 1e-9:
-            break
-        previous, point = point, surface.climb(point, inverse_root(information, 1.0), 1e-5)
-        sizing = surface.size_rule(point)
-        if not sizing.steps and np.sum(np.linalg.solve(root, point - previous) ** 2) < 1e-4:
-            value, gradient = surface(point)  # too short a move to change the curvature
-            gain = float(np.sum((gradient @ root) ** 2) / 2)
-            break
+    point = coordinates.start.copy()
+    point[: coordinates.direct] = coordinates.direct_point(rough_fit(likelihood)[: coordinates.direct])
+    point, sizing = surface.maximum(point)
+    information, scores = surface.information(point)
+    root = inverse_root(information, FLAT)
+    value, gradient = surface(point)
+    gain = float(np.sum((gradient @ inverse_root(information, 1.0)) ** 2) / 2)
 
     steps = _STEP * np.diag(coordinates.scale)
     change = coordinates.reported(point + steps) - coordinates.reported(point - steps)

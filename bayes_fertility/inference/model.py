@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -13,7 +12,7 @@ import pytensor.tensor as pt
 from bayes_fertility.errors import InputError, SpecError, suggest
 from bayes_fertility.formula import level_name
 from bayes_fertility.inference.fast import FastLikelihood
-from bayes_fertility.inference.hyperpriors import Hyperparameters, add_hyperpriors
+from bayes_fertility.inference.hyperpriors import add_hyperpriors
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.ml import rough_fit
 from bayes_fertility.inference.ops import LikelihoodOp
@@ -85,14 +84,8 @@ def _offsets(likelihood: Likelihood, extend: Extension) -> dict[str, Any]:
     return {name: pt.zeros(len(mothers)) + pt.as_tensor_variable(offset) for name, offset in offsets.items()}
 
 
-def _flat(likelihood: Likelihood, hyper: Hyperparameters, offsets: dict[str, Any]) -> Any:
-    none = np.zeros(likelihood.layout.shape)
-    pieces = [
-        *hyper.coefficients.values(),
-        *([pt.stack(list(hyper.scalars.values()))] if hyper.scalars else []),
-        *(hyper.loadings.get(level, none).ravel() for level in LEVELS),
-        hyper.scale,
-    ]
+def _flat(likelihood: Likelihood, hyper: list[Any], offsets: dict[str, Any]) -> Any:
+    pieces = list(hyper)
     if likelihood.clusters:
         pieces.append(pm.Normal("cluster_z", dims=("factor", "cluster_id")).ravel())
     if likelihood.sampled_mothers:
@@ -100,20 +93,23 @@ def _flat(likelihood: Likelihood, hyper: Hyperparameters, offsets: dict[str, Any
     return pt.concatenate([*pieces, *offsets.values()])
 
 
-def _add_plain(likelihood: Likelihood, hyper: Hyperparameters, offsets: dict[str, Any]) -> Any:
+def _add_plain(likelihood: Likelihood, hyper: list[Any], offsets: dict[str, Any]) -> Any:
     """Every effect is a random variable: loadings times standard normal factors."""
-    problem = likelihood.problem
+    problem, layout = likelihood.problem, likelihood.layout
+    direct, *loadings, _ = hyper
     effects = {
-        level: pt.dot(loadings, pm.Normal(f"{level}_z", dims=("factor", f"{level}_id")))
-        for level, loadings in hyper.loadings.items()
+        level: pt.dot(flat.reshape(layout.shape), pm.Normal(f"{level}_z", dims=("factor", f"{level}_id")))
+        for level, flat in zip(LEVELS, loadings, strict=True)
+        if level in layout.levels
     }
     eta = {}
     for name, equation in problem.equations.items():
-        eta[name] = pt.dot(equation.design.dense(), hyper.coefficients[name])
+        eta[name] = pt.dot(equation.design.dense(), direct[layout.coefficients[name]])
         for level in effects if name in problem.effects.rows else ():
             unit = equation.mother if level == "mother" else likelihood.cluster[equation.mother]
             eta[name] += effects[level][problem.effects.rows.index(name)][unit]
         if name in offsets:
             eta[name] += offsets[name][equation.mother]
-    problem.plain(eta, {term: value for (_, term), value in hyper.scalars.items()}, likelihood.weights)
+    scalars = {scalar.term: direct[j] for j, scalar in enumerate(problem.scalars, layout.scalars.start)}
+    problem.plain(eta, scalars, likelihood.weights)
     return effects["cluster"].ravel() if "cluster" in effects else pt.zeros(0)

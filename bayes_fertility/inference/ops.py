@@ -45,8 +45,7 @@ class ExponentialQuantile(Transform):
         self.scale = scale
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        tail = pt.erfc(pt.abs(value) / np.sqrt(2)) / 2
-        return -self.scale * pt.where(value < 0, pt.log1p(-tail), pt.log(tail))
+        return -self.scale * pt.log(0.5 * pt.erfc(value * np.sqrt(0.5)))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return np.sqrt(2) * pt.erfcinv(2 * pt.exp(-value / self.scale))
