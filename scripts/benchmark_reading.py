@@ -19,7 +19,7 @@ MEMORY_LIMIT_GB = 2.0
 
 
 def invent_births(rows: int, columns: int) -> Any:
-    """Mothers of one to five children, with DHS's names and codes, and further columns that no reader needs."""
+    """Mothers of one to five children, with DHS's names and codes, and columns that no reader needs."""
     import numpy as np
     import pandas as pd
 

@@ -101,8 +101,8 @@ def _show(facts: dict[str, Any]) -> None:
         say(f"Rain: {rain['regions']:,} regions, {rain['first_year']} to {rain['last_year']}.")
     _show_outcome("on reading", facts)
     if model := facts.get("model"):
-        counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model["counts"].items())
-        say(f"\n{model['name']} would fit {counts}.", "bold")
+        sizes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model["counts"].items())
+        say(f"\n{model['name']} would fit {sizes}.", "bold")
         _show_outcome("in all", model)
 
 

@@ -144,17 +144,21 @@ class Histories(_Table):
     @classmethod
     def from_table(cls, table: pd.DataFrame, **record: Any) -> Histories:
         """Sort and fill in a table that is in these units already. Nothing is checked: `read` does that."""
-        absent = {"born_earliest": table["born"], "born_latest": table["born"], "death_age": np.nan}
-        table = table.assign(**{name: value for name, value in absent.items() if name not in table})
-        numbers = ["mother_born", "observed_until", "born", *absent, "female", "sterilised"]
-        table = table.astype({name: float for name in numbers if name in table})
+
         # Sex and age at death order twins, so that the order of a file's rows never matters.
         keys = [name for name in ("mother", "born", "female", "death_age") if name in table]
         table = table.sort_values(keys, ignore_index=True)
+        absent = {"born_earliest": table["born"], "born_latest": table["born"], "death_age": np.nan}
+        for name in ("mother_born", "observed_until", "born", *absent, "female", "sterilised"):
+            if name not in table and name in absent:
+                table[name] = absent[name]
+            if name in table and table[name].dtype != float:
+                table[name] = table[name].astype(float)
         multiple = table.duplicated(["mother", "born"], keep=False)
         if "multiple" in table:
             multiple |= table["multiple"].astype(float) > 0
-        return cls(table.assign(multiple=multiple.astype(float)), **record)
+        table["multiple"] = multiple.astype(float)
+        return cls(table, **record)
 
     def as_spells(self, table: pd.DataFrame) -> Spells:
         """A table of spells made from these histories, with the same source, notices and counts."""

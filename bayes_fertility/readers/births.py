@@ -154,7 +154,8 @@ def _split_years(table: pd.DataFrame) -> pd.DataFrame:
 def _place(table: pd.DataFrame) -> pd.DataFrame:
     """Narrow the windows. Observation known only to the year ends no sooner than its last event."""
     middle = table["observed_until"]
-    table = narrow_windows(table.assign(observed_until=table[_LAST_MONTH]), table[_PLACED].to_numpy(bool))
+    table = table.assign(observed_until=table[_LAST_MONTH])
+    narrow_windows(table, table[_PLACED].to_numpy(bool))
     if (middle < table[_LAST_MONTH]).any():
         event = (
             (table["born"] + np.floor(table["death_age"].fillna(0))).groupby(table["mother"]).transform("max")

@@ -10,6 +10,7 @@ from bayes_fertility.histories import Histories
 
 SHORTEST_GAP = 7  # months between two deliveries
 YOUNGEST_MOTHER = 8 * 12
+OLDEST_LIKELY_MOTHER = 60 * 12
 LONGEST_LIFE = 120 * 12
 SAME_DELIVERY_DAYS = 7
 MOST_IMPOSSIBLE = 0.2
@@ -25,17 +26,17 @@ def join_deliveries(mother: pd.Series, born: np.ndarray, day: np.ndarray) -> np.
     return joined
 
 
-def narrow_windows(table: pd.DataFrame, placed: np.ndarray) -> pd.DataFrame:
+def narrow_windows(table: pd.DataFrame, placed: np.ndarray) -> None:
     """Clip each window so that births stay in order, `SHORTEST_GAP` apart and within observation.
 
-    ``table`` is sorted. Births that are not ``placed`` move to the middle of what is left of their window.
+    ``table`` is sorted, and changed in place. Births not yet ``placed`` move to the middle of what is left.
     With k a delivery's number and g the gap, the earliest month is g k + max over j <= k of
     (earliest_j - g j), and the latest likewise from the other end. A history that can't be arranged is left
     as it is, for `set_aside_impossible` to find.
     """
     born, earliest, latest = table["born"], table["born_earliest"], table["born_latest"]
     if not (latest > earliest).any():
-        return table
+        return
     mother = (~table["mother"].duplicated()).cumsum()
     delivery = (~table.duplicated(["mother", "born"])).cumsum()
     steps = SHORTEST_GAP * delivery
@@ -45,11 +46,9 @@ def narrow_windows(table: pd.DataFrame, placed: np.ndarray) -> pd.DataFrame:
     latest = (latest.groupby(delivery).transform("min") - steps)[::-1].groupby(mother).cummin()[::-1] + steps
     possible = ~(earliest > latest).groupby(mother).transform("any")
     born = born.where(placed | ~possible, (earliest + latest) // 2)
-    return table.assign(
-        born=born,
-        born_earliest=np.minimum(earliest.where(possible, born), born),
-        born_latest=np.maximum(latest.where(possible, born), born),
-    )
+    table["born"] = born
+    table["born_earliest"] = np.minimum(earliest.where(possible, born), born)
+    table["born_latest"] = np.maximum(latest.where(possible, born), born)
 
 
 def _faults(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -98,6 +97,11 @@ def set_aside_impossible(histories: Histories, more: dict[str, pd.Series] | None
             + "\nCheck that each "
             "date is in the right column and all are in one calendar, that no rows were left out, "
             "and that ages at death are in months, and empty for the living."
+        )
+    if late := ((table["born"] - table["mother_born"] >= OLDEST_LIKELY_MOTHER) & ~faulty).sum():
+        histories = histories.with_notice(
+            f"{histories.source}: {late:,} births are to mothers of 60 or older. They are kept, "
+            "but check the mothers' dates of birth."
         )
     if not impossible:
         return histories

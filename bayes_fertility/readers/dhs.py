@@ -13,7 +13,8 @@ from bayes_fertility.readers.codes import blank_dhs
 from bayes_fertility.readers.consistency import join_deliveries
 from bayes_fertility.readers.options import ReadOptions
 from bayes_fertility.readers.sources import Source
-from bayes_fertility.readers.survey import Fields, Part, SurveyColumns
+from bayes_fertility.readers.survey import Fields
+from bayes_fertility.readers.survey_columns import Part, SurveyColumns, gather, numbered_variables
 
 _WOMAN = {
     "mother": ("caseid",),
@@ -55,6 +56,15 @@ def is_dhs(source: Source) -> bool:
 
 def read_dhs(source: Source, options: ReadOptions) -> Histories:
     _refuse_other_files(source)
+    table, details, more = _long_table(source, options)
+    is_long = 0 in _child_variables(source)["born"]
+    _mark_incomplete(table, source, is_long)
+    return survey.assemble(table, source, "dhs-births" if is_long else "dhs-women", details, more)
+
+
+def _long_table(
+    source: Source, options: ReadOptions
+) -> tuple[pd.DataFrame, dict[str, object], SurveyColumns]:
     slots = _child_variables(source)
     fields = Fields(
         source, _WOMAN, options, also=[name for found in slots.values() for name in found.values()]
@@ -73,19 +83,18 @@ def read_dhs(source: Source, options: ReadOptions) -> Histories:
         raise DataError(
             f"{source.name}: has more than one row for a woman. Read each survey from its own file."
         )
-    table = women.iloc[part.rows].reset_index(drop=True)
-    child = {role: survey.gather(numbers, found, part) for role, found in slots.items()}
+    table = women if part.slots is None else women.take(part.rows).reset_index(drop=True)
+    child = {role: gather(numbers, found, part) for role, found in slots.items()}
     fields.cells.finish()
     shift, sample = table.pop("shift").to_numpy(), table.pop("survey")
-    table = table.assign(
-        **_children(child, table["mother"], shift), **{FILE_ROW: np.arange(1, len(table) + 1)}
-    )
+    for name, values in _children(child, table["mother"], shift).items():
+        table[name] = values
+    table[FILE_ROW] = np.arange(1, len(table) + 1)
     if "death_age" not in child:
         source.note("it lacks B7, the age at death, so every child counts as alive.")
     details = _details(fields, sample, options)
-    table = _mark_incomplete(survey.pool(table, sample, source, options.survey), source, part.slots is None)
     more = SurveyColumns([part], options, blank_dhs, dict.fromkeys(_CENTURY_MONTHS, shift))
-    return survey.assemble(table, source, "dhs-births" if part.slots is None else "dhs-women", details, more)
+    return survey.pool(table, sample, source, options.survey), details, more
 
 
 def _refuse_other_files(source: Source) -> None:
@@ -115,7 +124,7 @@ def _child_variables(source: Source) -> dict[str, dict[int, str]]:
     single = {role: {0: name} for role, name in named.items() if name in source}
     if "born" in single:
         return single
-    numbered = survey.numbered_variables(source)
+    numbered = numbered_variables(source)
     return {role: numbered[code] for role, code in _CHILD.items() if code in numbered}
 
 
@@ -139,7 +148,9 @@ def _women(fields: Fields, identity: list[str]) -> pd.DataFrame:
     code, interview = fields.identifiers("survey"), fields.numbers("observed_until", 9997)
     shift = np.zeros(fields.rows)
     for name, rows in code.groupby(code).indices.items():
-        shift[rows] = survey.calendar_shift(str(name)[:2].upper(), float(np.nanmedian(interview[rows])))
+        shift[rows] = survey.calendar_shift(
+            str(name)[:2].upper(), pd.Series(interview[rows]).dropna().median()
+        )
     survey.note_shift(fields.source, shift)
     weight = fields.numbers("weight")
     sterilised = np.isin(coded("method"), (6, 7))  # female, male
@@ -161,7 +172,8 @@ def _women(fields: Fields, identity: list[str]) -> pd.DataFrame:
             "education": survey.education(coded("education")),
             "education_years": coded("education_years"),
             "wealth": fields.numbers("wealth", 6),
-        }
+        },
+        copy=False,
     )
 
 
@@ -198,9 +210,9 @@ def _details(fields: Fields, sample: pd.Series, options: ReadOptions) -> dict[st
     return {"code": code, "ever_married": ever_married, "regions": regions}
 
 
-def _mark_incomplete(table: pd.DataFrame, source: Source, is_long: bool) -> pd.DataFrame:
+def _mark_incomplete(table: pd.DataFrame, source: Source, is_long: bool) -> None:
     """Compare each woman's rows with the number of births that she reported."""
-    rows, told = table.groupby("mother", sort=False)["born"].transform("count"), table["births"]
+    rows, told = table.groupby("mother", sort=False)["born"].transform("count"), table.pop("births")
     recent = (table["observed_until"] - table["born"]).max() < 72
     if is_long and recent and ((rows < told).mean() > 0.2 or (told.isna().all() and len(table) > 200)):
         raise DataError(
@@ -208,4 +220,4 @@ def _mark_incomplete(table: pd.DataFrame, source: Source, is_long: bool) -> pd.D
         )
     if (rows > told).mean() > 0.2:
         raise DataError(f"{source.name}: mothers have more rows than births. Are rows repeated? {_GET}")
-    return table.drop(columns="births").assign(**{survey.INCOMPLETE: told.notna() & (rows != told)})
+    table[survey.INCOMPLETE] = told.notna() & (rows != told)

@@ -10,7 +10,8 @@ from bayes_fertility.readers import survey
 from bayes_fertility.readers.codes import blank_labelled
 from bayes_fertility.readers.options import ReadOptions
 from bayes_fertility.readers.sources import Source
-from bayes_fertility.readers.survey import Fields, Part, SurveyColumns
+from bayes_fertility.readers.survey import Fields
+from bayes_fertility.readers.survey_columns import Part, SurveyColumns
 
 _IDENTITY = ("fieldwork_cluster", "household", "line")
 _WOMAN = {

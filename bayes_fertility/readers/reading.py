@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from bayes_fertility.readers.rain import match_regions, read_rain_table
 from bayes_fertility.readers.sources import FrameSource, Source
 from bayes_fertility.readers.spells import read_spells
 
-Readable = str | PathLike[str] | pd.DataFrame
+Readable: TypeAlias = str | PathLike[str] | pd.DataFrame
 _HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.SURVEY))
 _SURVEY_BIRTHS = ("b3", "b3_01", "b5", "bh4c", "ccdob", "bh5", "kiddobcmc", "kidalive")
 

@@ -4,6 +4,7 @@ import itertools
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -86,6 +87,8 @@ class SheetSource(Source):
         for number, cells in held[:3]:
             text = next(str(cell).strip() for cell in cells if filled([cell]))
             self.note(f'{self.unit} {number} ("{text[:40]}") was taken as a note below the table.')
+        if len(held) > 3:
+            self.note(f"so were {len(held) - 3:,} more {self.unit}s.")
 
     def _kind(self, cells: Sequence[Any], first: int, started: bool) -> str:
         lead = cells[first] if len(cells) > first else None
@@ -149,5 +152,13 @@ class ExcelSource(SheetSource):
                         sheet.reset_dimensions()  # some programs state too small a range
                         for row in itertools.islice(enumerate(sheet.iter_rows(values_only=True), 1), last):
                             yield sheet.title, row
-        except (zipfile.BadZipFile, KeyError, SyntaxError, ValueError, TypeError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            SyntaxError,
+            ValueError,
+            TypeError,
+        ) as error:
             raise DataError(f"{self.name}: this workbook {DAMAGED}") from error

@@ -12,7 +12,7 @@ from bayes_fertility.readers import limits
 from bayes_fertility.readers.names import normalise
 
 DAMAGED = "is cut short or damaged. Download or save it again."
-CELLS_AT_ONCE = 6_000_000  # parsers hold each cell as a Python object, so long files are read in parts
+CELLS_AT_ONCE = 4_000_000  # parsers hold each cell as a Python object, so long files are read in parts
 
 Labels = Mapping[float, str]
 
@@ -91,6 +91,14 @@ def compact(values: Any) -> np.ndarray:
     return single if np.array_equal(single, double, equal_nan=True) else double
 
 
+def _small(column: pd.Series) -> Any:
+    """The same values in less memory: single precision, and one object for equal texts."""
+    if pd.api.types.is_numeric_dtype(column):
+        return compact(column)
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return values.take(codes)
+
+
 class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, name: str = "data frame") -> None:
         if any(level is not None and level not in frame.columns for level in frame.index.names):
@@ -149,8 +157,7 @@ class StatisticsSource(Source):
         parts: list[pd.DataFrame] = []
         while not parts or (len(parts[-1]) == step and step * len(parts) != self._rows):
             part, _ = self._call(usecols=columns, row_offset=step * len(parts), row_limit=step)
-            numbers = part.select_dtypes("number").columns
-            parts.append(part[columns].assign(**{column: compact(part[column]) for column in numbers}))
+            parts.append(pd.DataFrame({column: _small(part[column]) for column in columns}))
             limits.check_shape(self.name, step * (len(parts) - 1), 0)
         return numbered(pd.concat(parts, ignore_index=True))
 

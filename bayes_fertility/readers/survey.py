@@ -1,8 +1,6 @@
-"""What the readers of DHS, MICS and IPUMS files share: finding variables, keys, calendars, unread columns."""
+"""What the readers of DHS, MICS and IPUMS files share: finding variables, keys, calendars, pooling."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +8,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.histories import Histories, calendar_year
-from bayes_fertility.histories.tables import FILE_ROW
-from bayes_fertility.readers.cells import Cells
-from bayes_fertility.readers.codes import special_codes
+from bayes_fertility.readers.cells import Cells, as_text
 from bayes_fertility.readers.consistency import narrow_windows, set_aside_impossible
 from bayes_fertility.readers.options import ReadOptions
 from bayes_fertility.readers.sources import Source
@@ -135,7 +131,9 @@ def months_at_death(unit: np.ndarray, number: np.ndarray) -> np.ndarray:
 
 def pool(table: pd.DataFrame, sample: pd.Series, source: Source, wanted: str | None) -> pd.DataFrame:
     """Keep the survey that was asked for. If several remain, make their women and clusters distinct."""
-    names = sample.astype(str)
+    if wanted is None and sample.nunique() < 2:
+        return table
+    names = sample.map(as_text)
     surveys = sorted(names.unique())
     if wanted is not None:
         if sample.isna().all():
@@ -145,9 +143,7 @@ def pool(table: pd.DataFrame, sample: pd.Series, source: Source, wanted: str | N
         keep = names.str.lower() == wanted.lower()
         if not keep.any():
             raise DataError(f'{source.name}: holds no survey "{wanted}"; {suggest(wanted, surveys)}')
-        return table[keep.to_numpy()]
-    if len(surveys) == 1:
-        return table
+        return table[keep.to_numpy()].copy()
     source.note(
         f"its {len(surveys)} surveys ({', '.join(surveys[:8])}) are pooled, and `survey` is a covariate. "
         "Weights don't reflect the size of each population. To read one survey, use --survey."
@@ -158,23 +154,21 @@ def pool(table: pd.DataFrame, sample: pd.Series, source: Source, wanted: str | N
 
 
 def assemble(table: pd.DataFrame, source: Source, kind: str, survey: dict[str, Any], more: Any) -> Histories:
-    """Histories from a survey's long table. Columns named for a fault are masks of the rows that have it."""
+    """Histories from a survey's long table. Columns named for a fault are masks of the rows that have it.
+
+    ``table`` is changed in place, since each copy of a large survey's table takes hundreds of megabytes.
+    """
     core = ("born", "born_earliest", "born_latest", "death_age", "mother_born", "observed_until")
-    table = table.drop(columns=[name for name in table if name not in core and table[name].isna().all()])
+    for name in [name for name in table if name not in core and table[name].isna().all()]:
+        del table[name]
     if table["born"].isna().all():
         raise DataError(f"{source.name}: holds no birth with a date.")
-    clash = table.groupby("mother", sort=False)[["mother_born", "observed_until"]].transform("first")
-    if (differs := (clash.notna() & (clash - table[clash.columns]).abs().gt(0)).any(axis=1)).any():
-        shared = table["mother"][differs].iloc[0]
-        raise DataError(
-            f'{source.name}: different women share an identifier, such as "{shared}". '
-            "Identifiers repeat between surveys, so read each survey from a file of its own."
-        )
+    _require_distinct_women(table, source)
     for name in ("cluster", "stratum", "weight"):
         if name in table and table[name].isna().any():
             women = table["mother"][table[name].isna()].nunique()
             source.note(f"the {name} of {women:,} women is unknown, so none is used.")
-            table = table.drop(columns=name)
+            del table[name]
     year = table["observed_until"].median()
     survey = {**survey, "year": None if np.isnan(year) else int(calendar_year(year))}
     record = {
@@ -185,90 +179,15 @@ def assemble(table: pd.DataFrame, source: Source, kind: str, survey: dict[str, A
         "more": more,
     }
     histories = Histories.from_table(table, **record)
-    faults = {name: histories.table[name] for name in (INCOMPLETE, NO_DEATH_AGE) if name in table}
-    table = narrow_windows(histories.table.drop(columns=list(faults)), np.ones(len(table), dtype=bool))
-    return set_aside_impossible(histories.with_table(table), faults)
+    faults = {name: histories.table.pop(name) for name in (INCOMPLETE, NO_DEATH_AGE) if name in table}
+    narrow_windows(histories.table, np.ones(len(table), dtype=bool))
+    return set_aside_impossible(histories, faults)
 
 
-@dataclass(frozen=True)
-class Part:
-    """A file, and the row of it (from 0; -1 for none) that each row of the long table came from."""
-
-    source: Source
-    rows: np.ndarray
-    slots: np.ndarray | None = None  # in a women's file, each birth's number in `b3_01`, `b3_02`, ...
-
-
-class SurveyColumns:
-    """A survey's variables, read when a formula names them. `FILE_ROW` is a row's place in the long table."""
-
-    def __init__(
-        self,
-        parts: Sequence[Part],
-        options: ReadOptions,
-        decode: Callable[[str, np.ndarray, Mapping[float, str]], np.ndarray],
-        shifted: Mapping[str, np.ndarray] | None = None,
-    ) -> None:
-        self._options, self._decode, self._shifted = options, decode, shifted or {}
-        self.names: dict[str, tuple[Part, dict[int, str]]] = {}  # slot 0 is a variable of the row itself
-        for part in parts:
-            for column in part.source.positions:
-                self.names.setdefault(column, (part, {0: column}))
-            if part.slots is not None:
-                for stem, slots in numbered_variables(part.source).items():
-                    if re.fullmatch(r"(b|m)\d+[a-z]?|bord|bidx", stem):
-                        self.names.setdefault(stem, (part, slots))
-
-    def read(self, names: list[str], table: pd.DataFrame) -> dict[str, Any]:
-        at = table[FILE_ROW].to_numpy(int) - 1
-        found = {}
-        for part in {id(self.names[name][0]): self.names[name][0] for name in names}.values():
-            own = {name: self.names[name][1] for name in names if self.names[name][0] is part}
-            frame = part.source.read(column for slots in own.values() for column in slots.values())
-            cells = Cells(part.source, frame, self._options)
-            for name, slots in own.items():
-                values = gather(cells.covariate, slots, part, at)
-                if values.dtype.kind == "f":
-                    values = self._decode(name, values, self.labels(name))
-                    values = values + self._shifted[name][at] if name in self._shifted else values
-                found[name] = values
-            cells.finish()
-        return found
-
-    def labels(self, name: str) -> Mapping[float, str]:
-        part, slots = self.names[name]
-        return part.source.labels(next(iter(slots.values())))
-
-    def cautions(self, name: str, values: np.ndarray) -> list[str]:
-        if name not in self.names or values.dtype.kind != "f":
-            return []
-        codes = special_codes(name, values, self.labels(name))
-        shown = ", ".join(f"{code:g} ({label})" for code, label in codes.items())
-        example = f"where({name} < {min(codes, default=0):g}, {name}, 0)"
-        advice = f"If it enters as a number, recode them, as in {example}."
-        return [f"{name} mixes amounts with codes: {shown}. {advice}"] if codes else []
-
-
-def numbered_variables(source: Source) -> dict[str, dict[int, str]]:
-    """`b3_01`, `b3_02`, ... as {"b3": {1: "b3_01", 2: "b3_02"}}."""
-    stems: dict[str, dict[int, str]] = {}
-    for column in source.positions:
-        if (match := re.fullmatch(r"(.+)_(\d\d?)", column)) and int(match[2]):
-            stems.setdefault(match[1], {})[int(match[2])] = column
-    return stems
-
-
-def gather(
-    read: Callable[[str], Any], slots: Mapping[int, str], part: Part, at: Any = slice(None)
-) -> np.ndarray:
-    """One variable, for the rows ``at`` of the long table."""
-    rows = part.rows[at]
-    if 0 in slots or part.slots is None:
-        return pd.api.extensions.take(np.asarray(read(slots[0])), rows, allow_fill=True)
-    values, slot_of = np.full(len(rows), np.nan), part.slots[at]
-    for slot, column in slots.items():
-        if (here := slot_of == slot).any():
-            taken = np.asarray(read(column))[rows[here]]
-            values = values if taken.dtype.kind == "f" else values.astype(object)
-            values[here] = taken
-    return values
+def _require_distinct_women(table: pd.DataFrame, source: Source) -> None:
+    dates = table.groupby("mother", sort=False)[["mother_born", "observed_until"]].nunique()
+    if len(shared := dates.index[(dates > 1).any(axis=1)]):
+        raise DataError(
+            f'{source.name}: different women share an identifier, such as "{shared[0]}". '
+            "Identifiers repeat between surveys, so read each survey from a file of its own."
+        )

@@ -147,3 +147,7 @@ def test_parish_records_come_in_with_a_few_lines(shared_data):
     data = read(table, columns={"mother": "m.id", "born": "birthdate"})
     assert data.dropped == {"1 to 6 months between births": 4}
     assert data.table["mother"].nunique() == 6742 - 4
+
+
+def test_an_age_in_place_of_the_mothers_date_is_pointed_out():
+    assert "8 births are to mothers of 60 or older" in read(births(mother_born=35)).notices[0]

@@ -12,7 +12,8 @@ from tests.readers.samples import births, refusal
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 days = st.dates(datetime.date(1700, 1, 1), datetime.date(2100, 12, 31))
 SPELLINGS = {
-    None: "%Y-%m-%d|%Y/%m/%d|%Y%m%d|%Y-%m-%dT08:30:00Z|%Y-%m-%d 00:00:00|%d %b %Y|%B %d, %Y|%d%b%Y|%A, %d %B %Y",
+    None: "%Y-%m-%d|%Y/%m/%d|%Y%m%d|%Y-%m-%dT08:30:00Z|%Y-%m-%d 00:00:00|"
+    "%d %b %Y|%B %d, %Y|%d%b%Y|%A, %d %B %Y",
     "dmy": "%d/%m/%Y|%d.%m.%Y|%d-%m-%Y 11:05 PM|%d/%m/%y|%d-%b-%y",
     "mdy": "%m/%d/%Y|%m/%d/%y",
     "ymd": "%y-%m-%d",

@@ -180,3 +180,11 @@ def test_blanks_can_separate_a_table_without_empty_cells(tmp_path):
 def test_a_program_may_leave_off_empty_cells_at_the_end_of_every_line(tmp_path):
     data = read(saved(tmp_path, "mother,months,closed,window\n1,20,1\n2,30,1,12\n3,9,0\n"))
     assert list(data.table["window"]) == [0, 12, 0] and "2 lines, from line 2, end early" in data.notices[0]
+
+
+def test_a_workbook_damaged_inside_is_named(tmp_path, frame):
+    frame.to_excel(path := tmp_path / "book.xlsx")
+    content = bytearray(path.read_bytes())
+    start = content.index(b"worksheets/sheet1.xml") + 30
+    content[start : start + 8] = bytes(8)
+    assert "cut short or damaged" in refusal(saved(tmp_path, bytes(content), "book.xlsx"))
