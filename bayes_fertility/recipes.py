@@ -79,7 +79,7 @@ def _with_substitutes(spec: AnySpec, data: Data, recipe: Recipe) -> tuple[AnySpe
 
 
 def _recognised(replication: Replication) -> str:
-    text = f"This is the paper's survey ({replication.title}), so its sample and covariates are used."
+    text = f"This is the paper's survey, so its sample and covariates are used: {replication.title}."
     if replication.unconfirmed:
         text += f" Unconfirmed, so check your codebook: {'; '.join(replication.unconfirmed)}."
     return text

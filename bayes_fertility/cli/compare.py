@@ -92,7 +92,7 @@ def _show_figures(figures: "pd.DataFrame") -> None:
 def show_ranking(ranking: "Ranking") -> None:
     table = ranking.table.drop(columns="variant").dropna(axis="columns", how="all")
     likelihoods = table.select_dtypes("float")
-    table[likelihoods.columns] = likelihoods.map(lambda value: f"{value:,.1f}" if value == value else "")
+    table[likelihoods.columns] = likelihoods.map(lambda value: f"{value:>9,.1f}" if value == value else "")
     show_table(table, "Fits of the same data, the lowest AIC first")
     for text in ranking.notes:
         say(text)
