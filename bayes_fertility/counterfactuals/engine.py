@@ -53,7 +53,8 @@ def counterfactual(
     count = min(_draw_count(draws, simulator), len(fit.draws))
     picked = fit.draws.iloc[np.linspace(0, len(fit.draws) - 1, count).round().astype(int)]
     origin = "the posterior" if fit.method == "nuts" else "the estimate's normal approximation"
-    title = f"{twins.twin_name(fit.spec)} on {fit.run.get('source', 'its data')}: {count} draws from {origin}"
+    women = _women(fit.spec, fit.run["source"], fit.run["twin_of"])
+    title = f"{twins.twin_name(fit.spec)} on {women}: {count} draws from {origin}"
     notices = [] if fit.run.get("converged", True) else ["The fit did not converge, so don't rely on these."]
     return _run(fit.spec, simulator, picked, scenarios, seed, title, notices, posterior=True)
 
@@ -85,11 +86,15 @@ def counterfactual_at(
     simulator = family.simulator(spec, data, {}, False)
     count = 1 if simulator.exact else _draw_count(draws, simulator)
     repeated = pd.DataFrame(np.tile(parameters.to_numpy(float), (count, 1)), columns=parameters.index)
-    women = "its synthetic twin" if data.twin_of == twins.twin_name(spec) else data.source
+    women = _women(spec, data.source, data.twin_of)
     title = f"{twins.twin_name(spec)} at {origin}, " + (
         f"on {women}" if count == 1 else f"{count} runs on {women}"
     )
     return _run(spec, simulator, repeated, scenarios, seed, title, list(data.notices), posterior=False)
+
+
+def _women(spec: Spec, source: str, twin_of: str | None) -> str:
+    return "its synthetic twin" if twin_of == twins.twin_name(spec) else source
 
 
 def _family(spec: Spec) -> ModuleType:
