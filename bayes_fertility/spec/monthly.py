@@ -23,6 +23,7 @@ class TwinRain(Section):
 
     years: tuple[Year, Year]
     seed: Annotated[int, Field(ge=0)] = 0
+    dry: list[tuple[Year, int]] = []  # years and calendar months that get the least rain of that month
 
 
 class MonthlyTwin(Twin):

@@ -1,4 +1,4 @@
-"""A logit for a birth in each month of a woman's life, and one for each child's death (Pitt and Sigle 1997)."""
+"""Logits for a birth in each month of a woman's life and for each child's death (Pitt and Sigle 1997)."""
 
 from bayes_fertility.families.monthly.derive import derive
 from bayes_fertility.families.monthly.prepare import prepare

@@ -69,18 +69,19 @@ def mass_at_risk(moves: np.ndarray, birth: np.ndarray, fates: np.ndarray) -> np.
         mass[0, node] = 1.0
     for month in range(months):
         for state in range(len(moves)):
-            own, stays = moves[state, 0], moves[state, 1]
+            own, here = moves[state, 0], mass[state]
             if own >= 0:
+                chance, total = birth[month, own], at_risk[month, own]
                 for fate in range(FATES):
-                    target = moves[state, 2 + fate]
+                    target, share = later[moves[state, 2 + fate]], fates[fate, month, own]
                     for node in range(nodes):
-                        chance = birth[month, own, node] * fates[fate, month, own, node]
-                        later[target, node] += mass[state, node] * chance
+                        target[node] += here[node] * chance[node] * share[node]
                 for node in range(nodes):
-                    at_risk[month, own, node] += mass[state, node]
-                    mass[state, node] *= 1.0 - birth[month, own, node]
+                    total[node] += here[node]
+                    here[node] *= 1.0 - chance[node]
+            target = later[moves[state, 1]]
             for node in range(nodes):
-                later[stays, node] += mass[state, node]
-                mass[state, node] = 0.0
+                target[node] += here[node]
+                here[node] = 0.0
         mass, later = later, mass
     return at_risk

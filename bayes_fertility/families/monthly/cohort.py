@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from bayes_fertility.families.monthly.chain import Chain, chain_of, mass_at_risk
 from bayes_fertility.families.monthly.rain import RainSeries
@@ -20,7 +19,7 @@ from bayes_fertility.parameters import LEVELS, lower_factor
 from bayes_fertility.population import draw_effects
 from bayes_fertility.spec.monthly import MonthlySpec
 
-NODES = (8, 6)
+NODES = (8, 4)
 SIMULATED_WOMEN = 4000
 _IN_THE_CHAIN = {"birth": RECENT | CALENDAR, "mortality": RECENT | CALENDAR | {"female", "multiple"}}
 
@@ -32,6 +31,12 @@ def exact_chain(spec: MonthlySpec) -> Chain | None:
     if spec.variables & RECENT:
         return chain_of(spec.no_risk_months, spec.recent_months)
     return chain_of(spec.no_risk_months, 0)
+
+
+def _chances(eta: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """The logistic function of each predictor plus each effect, with no exp per pair."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.multiply.outer(np.exp(-np.ascontiguousarray(eta)), np.exp(-effects)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,17 +105,16 @@ class Cohort:
     def _exact(self, chain: Chain, parameters: pd.Series) -> np.ndarray:
         loadings = [self.spec.structure.loadings(parameters, level) for level in LEVELS]
         (z, z_weights), (y, y_weights) = map(gauss_hermite, NODES)
-        factor = lower_factor(sum(each @ each.T for each in loadings))
+        factor = lower_factor(np.sum([each @ each.T for each in loadings], axis=0))
         effects = factor @ np.array([np.repeat(z, len(y)), np.tile(y, len(z))])
         weights = np.outer(z_weights, y_weights).ravel()
 
-        birth = expit(self._predictor("birth", chain, parameters)[0, 0].T[..., None] + effects[0])
-        dies = expit(self._predictor("mortality", chain, parameters).swapaxes(2, 3)[..., None] + effects[1])
+        birth = _chances(self._predictor("birth", chain, parameters)[0, 0].T, effects[0])
+        dies = _chances(self._predictor("mortality", chain, parameters).swapaxes(2, 3), effects[1])
         female, twinning = self.children.female, self.children.twinning
         single, twin = (1 - female) * dies[:, 0] + female * dies[:, 1]
         one = (1 - twinning) * single + twinning * 2 * twin * (1 - twin)
         two = twinning * twin**2
-        birth = np.ascontiguousarray(birth)
         deliveries = mass_at_risk(chain.moves, birth, np.array([1 - one - two, one, two], order="C")) * birth
         per_delivery = (1 + twinning, one + 2 * two)
         return np.array([(deliveries * count).sum(axis=1) @ weights for count in per_delivery])

@@ -105,7 +105,7 @@ def _mix_in_deaths(
 ) -> float:
     """Multiply the nodes' ``mass`` by her children's likelihood at v = exp(m), and return its log total.
 
-    ``mass`` is left as shares, ``by_m`` gets the slope of those terms at each node, ``by_eta`` their gradient.
+    ``mass`` is left as shares. ``by_m`` gets those terms' slope at each node, and ``by_eta`` their gradient.
     """
     for i in range(len(v)):
         by_m[i] = 0.0

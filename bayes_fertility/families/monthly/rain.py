@@ -13,8 +13,9 @@ from bayes_fertility.expressions import lagged
 from bayes_fertility.formula import level_name
 from bayes_fertility.histories import Rain, calendar_month, calendar_year, century_month
 
-MONTHS = tuple(
-    "January February March April May June July August September October November December".split()
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
 )
 MOST_LISTED = 6
 

@@ -66,17 +66,17 @@ def _with_rain(spec: MonthlySpec, data: Histories) -> tuple[MonthlySpec, Histori
         return spec, data.with_rain(rain).with_notice(
             "This twin is fitted with the rain that it was drawn from."
         )
-    reason = "no rain was given; --rain FILE takes a CSV of region, year, month, mm"
-    spec, data = _without(spec, data, spec.rain_lags, reason)
+    spec, data = _without(spec, data, sorted(spec.rain_lags, key=spec.rain_lags.__getitem__), "no rain")
     kept = "the seasonal model" if "month" in spec.variables else "the model"
-    return spec, data.with_notice(f"Fitting {kept} without rain terms.")
+    remedy = "To have them, give a CSV of region, year, month and mm with --rain."
+    return spec, data.with_notice(f"This is {kept} without rain terms. {remedy}")
 
 
 def _require_variables(spec: MonthlySpec, data: Histories) -> None:
     own = OWN if "female" in data.table else OWN - NEED_SEX
     require_variables(data.source, spec.formulas, {*data.available, *own, *spec.rain_lags})
     problems = [
-        f'{equation} can\'t use "{name}", which is part of the outcome; use `previous_died` or `recent_deaths`'
+        f'{equation} can\'t use "{name}", which is part of the outcome; try `recent_deaths`'
         for equation, outcomes in {"birth": OUTCOMES, "mortality": OUTCOMES | AFTER_DEATH}.items()
         for name in sorted(spec.formulas[equation].variables & outcomes)
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayes_fertility import published
 from bayes_fertility.errors import SpecError
@@ -22,8 +22,11 @@ def _censored_moments(shift: float) -> tuple[float, float]:
 
 
 def draw_log_rain(mean: float, sd: float, size: int, rng: np.random.Generator) -> np.ndarray:
-    """A normal variable censored at 0, so that some months are dry, with exactly this mean and sd."""
-    noise = rng.standard_normal(size)
+    """A normal variable censored at 0, so that some months are dry, with this mean and sd.
+
+    The values are its even quantiles in random order, so even a short series has nearly those moments.
+    """
+    noise = rng.permutation(ndtri((np.arange(size) + 0.5) / size))
     if mean <= 0 or sd <= 0 or mean > 50 * sd:
         return np.maximum(mean + sd * noise, 0.0)
     shift = brentq(lambda x: np.divide(*_censored_moments(x)) - mean / sd, -8, 51)
@@ -50,6 +53,9 @@ def twin_rain(spec: MonthlySpec) -> Rain | None:
     parts = []
     for region, month, term in cells:
         mm = np.expm1(draw_log_rain(mean[term], sd[term], len(years), rng)).round(1)
+        dry = np.isin(years, [year for year, its_month in spec.twin.rain.dry if its_month == month])
+        if dry.any():  # they take the least amounts, and the other years the rest
+            mm[np.argsort(np.where(dry, -1.0, mm), kind="stable")] = np.sort(mm)
         parts.append(pd.DataFrame({"region": region, "year": years, "month": month, "mm": mm}))
     table = pd.concat(parts).sort_values(["region", "year", "month"], ignore_index=True)
     return Rain(table, source="the twin's synthetic rain")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.expressions import is_text
-from bayes_fertility.families.monthly.cohort import Cohort
+from bayes_fertility.families.monthly.cohort import Cohort, exact_chain
 from bayes_fertility.families.monthly.rain import MONTHS, RainSeries
 from bayes_fertility.families.monthly.sample import child_columns, covariates
 from bayes_fertility.families.monthly.simulate import Children
@@ -19,7 +19,7 @@ from bayes_fertility.spec.monthly import MonthlyScenario, MonthlySpec
 from bayes_fertility.spec.scenarios import BENCHMARK
 
 WOMAN, RAIN = "typical_woman", "fitted_rain"
-SEASON_DRAWS = 100
+SEASON_DRAWS, SEASON_WOMEN = 100, 20_000
 
 
 @dataclass(frozen=True)
@@ -92,9 +92,13 @@ class Typical:
     def seasons(self, draws: pd.DataFrame) -> pd.DataFrame:
         """The benchmark cohort's births per woman-year and deaths per 100 children, by month of birth."""
         cohort, _ = self.cohort(self.spec.scenarios.get(BENCHMARK, MonthlyScenario()))
-        picked = draws.iloc[:: max(1, len(draws) // SEASON_DRAWS)].drop_duplicates()
         years = cohort.months // 12
-        monthly = np.array([cohort.outcomes(row).mean(axis=0) for _, row in picked.iterrows()])
+        if exact_chain(self.spec) is None:  # too slow for a band
+            halves = [cohort.simulated(draws.mean(), 0, SEASON_WOMEN)]
+        else:
+            picked = draws.iloc[:: max(1, len(draws) // SEASON_DRAWS)].drop_duplicates()
+            halves = [cohort.outcomes(row) for _, row in picked.iterrows()]
+        monthly = np.mean(halves, axis=1)
         births, deaths = monthly[..., : 12 * years].reshape(-1, 2, years, 12).mean(axis=2).swapaxes(0, 1)
         tables = []
         for outcome, values in {"birth_rate": 12 * births, "mortality": 100 * deaths / births}.items():
