@@ -1,6 +1,6 @@
 """Building blocks of the compiled likelihood kernels."""
 
-from bayes_fertility.numerics.compiling import inline, jit
+from bayes_fertility.numerics.compiling import inline, inner, jit
 from bayes_fertility.numerics.elementary import exp, log
 from bayes_fertility.numerics.links import (
     log_normal_cdf,
@@ -17,6 +17,7 @@ __all__ = [
     "gauss_hermite",
     "in_threads",
     "inline",
+    "inner",
     "jit",
     "log",
     "log_normal_cdf",

@@ -1,6 +1,6 @@
-"""The two ways in which kernels are compiled.
+"""The ways in which kernels are compiled.
 
-Both release the GIL, and give inf or NaN where Python would raise. Neither assumes that numbers are finite.
+All release the GIL, and give inf or NaN where Python would raise. None assumes that numbers are finite.
 Numba's cache is keyed on the file of the function itself: after editing a function that is called from
 another file, delete the ``*.nbi`` and ``*.nbc`` files in the caller's ``__pycache__``.
 """
@@ -13,19 +13,27 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ANY_ORDER = {"contract", "reassoc", "nsz", "arcp"}
+
 
 def jit(function: F) -> F:
     """Compile on first use and cache on disk. Sums may be reordered, so that loops vectorise."""
-    fastmath = {"contract", "reassoc", "nsz", "arcp"}
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(fastmath=_ANY_ORDER, **_OPTIONS)(function)
     # With no writable folder for the cache, every run compiles. With NUMBA_DISABLE_JIT there is no cache.
     with suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
     return compiled
 
 
+def inner(function: F) -> F:
+    """As `jit`, for a function that makes no array and that only compiled code calls; Python must not.
+
+    It counts no references to its arrays, which would cost more than a short loop does, and compiles faster.
+    """
+    return numba.njit(fastmath=_ANY_ORDER, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def inline(function: F) -> F:
     """Compile a scalar function into the loops that call it, with its arithmetic in the order written."""
-    return numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True, no_cfunc_wrapper=True
-    )(function)
+    return numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)(function)

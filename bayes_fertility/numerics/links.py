@@ -43,11 +43,10 @@ def normal_parts(x: float) -> tuple[float, float, float]:
     p, q = _tail_ratio(abs(x))
     exponent = -0.5 * x * x
     gauss = exp(exponent)
-    top = p if x < 0.0 else q - gauss * p
-    inverse = 1.0 / (top * q)
+    mantissa = (p if x < 0.0 else q - gauss * p) / q
     # The floor keeps products with the slope away from denormal numbers, which are slow.
-    slope = (1.0 if x < 0.0 else gauss + 1e-150) * (_PDF_AT_ZERO * q * q) * inverse
-    return (exponent if x < 0.0 else 0.0), top * top * inverse, slope
+    density = _PDF_AT_ZERO if x < 0.0 else _PDF_AT_ZERO * gauss + 1e-150
+    return (exponent if x < 0.0 else 0.0), mantissa, density / mantissa
 
 
 @inline

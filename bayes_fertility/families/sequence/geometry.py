@@ -10,7 +10,7 @@ where U is lower triangular, which keeps that order. All of it depends on her da
 
 import numpy as np
 
-from bayes_fertility.numerics import inline, jit
+from bayes_fertility.numerics import inline, inner, jit
 
 # A geometry is a 5 x 5 table. An equation's row gives the argument of its distribution function:
 #   GAIN * predictor + SLOPE * R + Z1 * z1 + Z2 * z2 + Z3 * z3.
@@ -38,9 +38,9 @@ def _log(x: complex) -> complex:
     return complex(np.log(x.real), x.imag / x.real)
 
 
-@jit
+@inner
 def _fill(table: np.ndarray, p: np.ndarray, closed: float, analytic: float, logit: bool) -> None:
-    """One geometry. The share ``analytic`` of z3's variance is added to the errors', and so needs no nodes."""
+    """One geometry. The share ``analytic`` of z3's variance is added to the errors', and needs no nodes."""
     own = p[4] * p[4] + p[5] * p[5] + _LEAST_VARIANCE
     sd, per_sd = _power(own + p[3] * p[3], 0.5), _power(own + p[3] * p[3], -0.5)
     cos1, sin1 = p[3] * per_sd, _power(own, 0.5) * per_sd
@@ -51,13 +51,13 @@ def _fill(table: np.ndarray, p: np.ndarray, closed: float, analytic: float, logi
         table[row, Z1] = first * cos1 + second * cos2 * sin1
         table[row, Z2] = first * sin1 - second * cos2 * cos1
         table[row, Z3] = second * sin2
+        table[row, SLOPE] = 0.0
     table[CONTINUATION, Z1] = sd
 
     # With d_k = 1 + precision * (sum of b_j^2 over j >= k), column k of U is sqrt(d_{k+1} / d_k) on the
     # diagonal and -precision * b_j b_k / sqrt(d_k d_{k+1}) below it.
     per_variance = _power(p[8] * p[8], -1.0)
     precision = closed * per_variance
-    table[:4, SLOPE] = 0.0
     after = 1.0 + 0j
     for k in range(2, -1, -1):
         b = table[INTERVAL, k]

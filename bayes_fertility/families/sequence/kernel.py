@@ -4,10 +4,10 @@ import numpy as np
 
 from bayes_fertility.families.base import Inputs, Outputs
 from bayes_fertility.families.sequence import blocks
-from bayes_fertility.families.sequence.blocks import Rows
 from bayes_fertility.families.sequence.geometry import CONTINUATION, LOADINGS, geometries
 from bayes_fertility.families.sequence.layout import Layout
 from bayes_fertility.families.sequence.rules import Rule
+from bayes_fertility.families.sequence.terms import Rows
 from bayes_fertility.numerics import in_threads
 
 _NO_ROWS = np.empty(0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_fertility.families.sequence.layout import LANES
-from bayes_fertility.numerics import exp, jit, logistic_parts, normal_parts
+from bayes_fertility.numerics import exp, inline, inner, jit, logistic_parts, normal_parts
 
 Record = Any
 CERTAIN = 1e6  # the argument of a term that is absent: its probability is 1
@@ -23,36 +23,62 @@ def record(*names: str) -> np.dtype:
 
 # One row of an equation. At a node, its probability is cdf(sign * (centre + the node's offset)).
 TERM = record("eta", "sign", "centre", "below", "above", "gradient")
-# `share` is the weighted gradient with respect to the log of the node's product.
-NODE = record("exponent", "mantissa", "share", "outlasts", "by_first", "by_open", "by_correlation")
+NODE = record(
+    *("exponent", "mantissa"),  # its product
+    "share",  # the weighted gradient with respect to the log of that
+    *(
+        "outlasts",
+        "by_first",
+        "by_open",
+        "by_correlation",
+    ),  # the open interval's survival, and its derivatives
+    *(
+        "goes_on",
+        "stops",
+        "by_last",
+    ),  # at a fine node: the product times F and 1 - F, and a derivative by F's argument
+)
 MOTHER = record("weight", "value", "residual", "squares", "exact", "by_residual", "top", "total", "mean")
 
 
 @jit
+def scratch(rows: int) -> np.ndarray:
+    """Room for ``rows`` rows of lanes, starting on a cache line: a vector across two lines is slow."""
+    room = np.empty(rows * LANES + 8)
+    skip = (8 - (np.int64(room.ctypes.data) >> 3)) & 7
+    return room[skip : skip + rows * LANES]
+
+
+@inner
 def start(node: Record, log_weight: float, lanes: int) -> None:
     for i in range(lanes):
         node.exponent[i] = log_weight
         node.mantissa[i] = 1.0
 
 
-@jit
-def multiply(node: Record, term: Record, offset: float, logit: bool, slopes: np.ndarray, lanes: int) -> None:
+@inner
+def multiply_probit(node: Record, term: Record, offset: float, slopes: np.ndarray, lanes: int) -> None:
     """Multiply the node by the term's probability, and keep the slope of its log."""
-    if logit:
-        for i in range(lanes):
-            exponent, mantissa, slope = logistic_parts(term.sign[i] * (term.centre[i] + offset))
-            node.exponent[i] += exponent
-            node.mantissa[i] *= mantissa
-            slopes[i] = term.sign[i] * slope
-    else:
-        for i in range(lanes):
-            exponent, mantissa, slope = normal_parts(term.sign[i] * (term.centre[i] + offset))
-            node.exponent[i] += exponent
-            node.mantissa[i] *= mantissa
-            slopes[i] = term.sign[i] * slope
+    for i in range(lanes):
+        _multiply(node, term, slopes, i, normal_parts(term.sign[i] * (term.centre[i] + offset)))
 
 
-@jit
+@inner
+def multiply_logit(node: Record, term: Record, offset: float, slopes: np.ndarray, lanes: int) -> None:
+    for i in range(lanes):
+        _multiply(node, term, slopes, i, logistic_parts(term.sign[i] * (term.centre[i] + offset)))
+
+
+@inline
+def _multiply(
+    node: Record, term: Record, slopes: np.ndarray, i: int, parts: tuple[float, float, float]
+) -> None:
+    node.exponent[i] += parts[0]
+    node.mantissa[i] *= parts[1]
+    slopes[i] = term.sign[i] * parts[2]
+
+
+@inner
 def pull_back(node: Record, term: Record, slopes: np.ndarray, lanes: int) -> float:
     """Add the node's part of the term's gradient, and return the gradient with respect to the offset."""
     total = 0.0
@@ -63,7 +89,7 @@ def pull_back(node: Record, term: Record, slopes: np.ndarray, lanes: int) -> flo
     return total
 
 
-@jit
+@inner
 def rescale(nodes: np.ndarray, count: int, mother: Record, lanes: int) -> None:
     """Move each mother's greatest exponent into her value, and the rest into the mantissas."""
     for i in range(lanes):

@@ -71,7 +71,7 @@ def arrange(outcomes: pd.DataFrame) -> tuple[Layout, np.ndarray, dict[str, np.nd
         blocks[equation] = np.searchsorted(block[positions], np.arange(len(blocks)))
     followed = np.zeros((len(blocks), order.max() + 1), dtype=np.int64)
     np.add.at(followed, (block[observed], order[observed]), 1)
-    sign = np.where(outcomes["died"], 1.0, -1.0)
+    sign = np.where(outcomes["died"], 1, -1).astype(np.int8)
     intervals = _log_intervals(outcomes.iloc[rows["interval"]])
     return (
         Layout(blocks, followed, sign[rows["first_mortality"]], sign[rows["mortality"]], *intervals),
@@ -95,7 +95,7 @@ def _in_blocks(outcomes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _log_intervals(intervals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A window's typical value only centres the nodes of the integral: the likelihood doesn't depend on it."""
+    """A window's typical value only centres the nodes: the integral doesn't depend on it."""
     lower, upper = (np.log(intervals[name].to_numpy()) for name in ("shortest", "longest"))
     typical, window = lower.copy(), intervals["window"].to_numpy()
     if window.any():

@@ -23,7 +23,7 @@ def log_likelihood(
     logit: bool,
     eta: Mapping[str, Any],
     scalars: Mapping[str, Any],
-    mothers: int,
+    mothers: Any,
 ) -> Any:
     """Each mother's log-likelihood. ``rows`` has the outcomes of each equation, in the order of ``eta``."""
     total = pt.zeros(mothers)
@@ -82,4 +82,4 @@ def add_likelihood(
     weights: Any,
 ) -> None:
     """Add the weighted likelihood to the model in context."""
-    pm.Potential("likelihood", (weights * log_likelihood(rows, logit, eta, scalars, len(weights))).sum())
+    pm.Potential("likelihood", (weights * log_likelihood(rows, logit, eta, scalars, weights.shape[0])).sum())

@@ -15,12 +15,11 @@ from bayes_fertility.families.sequence.kernel import SequenceKernel
 from bayes_fertility.families.sequence.layout import arrange
 from bayes_fertility.families.sequence.rules import Rule
 from bayes_fertility.families.sequence.sample import (
-    births_of,
     fitted_histories,
     misplaced_variables,
     outcomes_of,
 )
-from bayes_fertility.histories import Data
+from bayes_fertility.histories import Data, birth_variables
 from bayes_fertility.spec import Prior
 from bayes_fertility.spec.sequence import SequenceSpec
 
@@ -34,9 +33,18 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
     if problems := misplaced_variables(spec):
         raise SpecError.listing(spec.name, problems)
     data = fitted_histories(spec, data)
-    births = births_of(spec, data)
+    births = birth_variables(data, spec.death_before)
     outcomes = outcomes_of(spec, data, births)
-    _require_outcomes(spec, data.source, outcomes)
+    if not outcomes["closed"].any():
+        raise DataError(
+            f"{data.source}: no mother has a second birth, so there is no interval. Check `mother`."
+        )
+    for problem in _alike_in_fate(spec, outcomes):
+        if method == "ml":
+            raise DataError(
+                f"{data.source}: {problem} Maximum likelihood has no estimate of their mortality."
+            )
+        data = data.with_notice(f"{problem} Their mortality rests on the prior.")
     layout, place, positions = arrange(outcomes)
     outcomes["mother"] = place[outcomes["mother"]]
     rows = {name: outcomes.iloc[at] for name, at in positions.items() if name in spec.equations}
@@ -44,7 +52,7 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
     counts = _counts(outcomes)
     if counts["censored_children"]:
         data = data.with_notice(
-            f"Children observed for less than {spec.death_before} month{'s' * (spec.death_before > 1)} count "
+            f"Children observed for less than {_months(spec)} count "
             f"as births, but have no mortality term: {counts['censored_children']:,}."
         )
     if counts["windows"]:
@@ -84,21 +92,20 @@ def _counts(outcomes: pd.DataFrame) -> dict[str, int]:
     return {name: int(flag.sum()) for name, flag in flags.items()}
 
 
-def _require_outcomes(spec: SequenceSpec, source: str, outcomes: pd.DataFrame) -> None:
-    """Refuse data in which an equation has nothing to explain."""
-    if not outcomes["closed"].any():
-        raise DataError(f"{source}: no mother has a second birth, so there is no interval. Check `mother`.")
+def _alike_in_fate(spec: SequenceSpec, outcomes: pd.DataFrame) -> list[str]:
+    """The mortality equations that have nothing to explain."""
     observed = outcomes[outcomes["observed"]]
     groups = {"first-born": observed["order"] == 0, "later-born": observed["order"] > 0}
-    problems = [
-        f"{'all' if died.any() else 'none'} of the {len(died):,} {name} children who were followed long enough "
-        f"died before {spec.death_before} completed month{'s' * (spec.death_before > 1)}, so their mortality "
-        "can't be estimated. Check `death_age` (months; empty while alive), or change `death_before`"
+    return [
+        f"{'All' if died.any() else 'None'} of the {len(died):,} {name} children died before "
+        f"{_months(spec)}: check `death_age` (completed months; empty while alive) and `death_before`."
         for name, group in groups.items()
-        if (died := observed["died"][group]).nunique() < 2
+        if (died := observed["died"][group]).nunique() == 1
     ]
-    if problems:
-        raise DataError.listing(source, problems)
+
+
+def _months(spec: SequenceSpec) -> str:
+    return "1 month" if spec.death_before == 1 else f"{spec.death_before} months"
 
 
 def _equations(

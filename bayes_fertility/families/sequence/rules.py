@@ -12,9 +12,9 @@ from bayes_fertility.numerics import gauss_hermite
 # The steps of each direction.
 STEPS = {
     "fine": (3, 5, 7, 10, 13, 17, 23, 31, 43, 61, 91),
-    "coarse": (3, 4, 5, 7, 10, 14, 20, 28),
-    "second": (3, 4, 5, 7, 10, 14, 20, 28),
-    "third": (1, 3, 5, 9, 13, 19),
+    "coarse": (3, 4, 5, 7, 10, 14, 20),
+    "second": (3, 4, 5, 7, 10, 14, 20),
+    "third": (1, 3, 5, 9, 13),
 }
 # The share of z3's variance that is integrated by a series, where that is possible.
 _ANALYTIC = {1: 1.0, 3: 0.5, 5: 0.25, 9: 0.1}

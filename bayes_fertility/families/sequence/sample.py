@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_fertility.design import require_variables
 from bayes_fertility.errors import DataError
-from bayes_fertility.histories import VARIABLES, Data, Histories, birth_variables
+from bayes_fertility.histories import VARIABLES, Data, Histories
 from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
 from bayes_fertility.spec.sequence import SequenceSpec
 
@@ -49,7 +49,7 @@ def uses_sterilisation(spec: SequenceSpec, data: Histories) -> bool:
 
 
 def _until_age(data: Histories, age: float) -> Histories:
-    """Leave out births after the mother reaches ``age``. One who had such a birth wasn't sterilised by then."""
+    """Leave out births after ``age``. A mother who had such a birth wasn't sterilised by then."""
 
     def late(table: pd.DataFrame) -> pd.Series:
         return table["born"] > table["mother_born"] + 12 * age
@@ -67,17 +67,12 @@ def _until_age(data: Histories, age: float) -> Histories:
     return data.with_table(table[~after]).with_notice(notice)
 
 
-def births_of(spec: SequenceSpec, data: Histories) -> pd.DataFrame:
-    """One row per birth, with every variable that formulas may use."""
-    return birth_variables(data, spec.death_before)
-
-
 def outcomes_of(spec: SequenceSpec, data: Histories, births: pd.DataFrame) -> pd.DataFrame:
     """What followed each birth.
 
     `mother` counts from 0, and `order` too. `died` enters if `observed`. `closed` says whether another birth
-    followed, and `sterilised` whether she was sterilised after this one. The interval that the birth opens lasted
-    from `shortest` to `longest` months; the two are equal if it is exact, or open.
+    followed, and `sterilised` whether she was sterilised after this one. The interval that the birth opens
+    lasted from `shortest` to `longest` months; the two are equal if it is exact, or open.
     """
     mother = pd.factorize(births["mother"])[0]
     closed = np.append(mother[1:] == mother[:-1], False)
@@ -107,9 +102,9 @@ def outcomes_of(spec: SequenceSpec, data: Histories, births: pd.DataFrame) -> pd
 def _next_interval(earliest: np.ndarray, latest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The window of the interval from each row's birth to the next row's.
 
-    A date that lies in one of a whole months has the variance (a^2 - 1) / 12. The interval's window is centred
-    on the difference of the middle dates, and is sqrt(a^2 + b^2 - 1) months wide, so that it has the variance
-    of their difference. With one date exact, that is just the range of possible intervals.
+    Let the two dates' windows be a and b months wide. The interval's is centred on the difference of their
+    middles and is sqrt(a^2 + b^2 - 1) wide, which gives it the variance of the two errors together. With one
+    date exact, that is just the range of possible intervals.
     """
     middle, months = (earliest + latest) / 2, latest - earliest + 1
     length = np.roll(middle, -1) - middle
@@ -120,13 +115,9 @@ def _next_interval(earliest: np.ndarray, latest: np.ndarray) -> tuple[np.ndarray
 
 def misplaced_variables(spec: SequenceSpec) -> list[str]:
     """Variables that aren't known yet when an equation's outcome is decided."""
-    unknown = {
-        "mortality": AFTER_DEATH | {"death_age"},
-        "first_mortality": AFTER_DEATH | {"death_age"},
-    }
     return [
         f'{equation}: "{name}" depends on whether this child dies, which is what the equation explains; '
         "use previous_died, or take it out"
-        for equation, names in unknown.items()
-        for name in sorted(spec.formulas[equation].variables & names)
+        for equation in ("mortality", "first_mortality")
+        for name in sorted(spec.formulas[equation].variables & (AFTER_DEATH | {"death_age"}))
     ]

@@ -1,22 +1,21 @@
 """The integral over z1, along which the continuation terms may be sharp steps.
 
 They get fine nodes of their own. The smooth terms are known at a few coarse nodes, and are carried to the
-fine ones by interpolating their logs, so the costs of the two add and don't multiply.
+fine ones by interpolating their logs, so the costs of the two add and don't multiply_probit.
 """
 
 import numpy as np
 
-from bayes_fertility.families.sequence.lanes import FLOOR, Record, multiply, pull_back, rescale, start
+from bayes_fertility.families.sequence.lanes import FLOOR, Record, multiply_probit, pull_back, rescale, start
+from bayes_fertility.families.sequence.rules import Nodes
 from bayes_fertility.families.sequence.smooth import GOES_ON, STOPPED
-from bayes_fertility.numerics import exp, jit, log, normal_cdf, normal_pdf
+from bayes_fertility.numerics import exp, inner, log, normal_cdf, normal_pdf
 
 
-@jit
+@inner
 def spread(
+    rule: Nodes,
     values: np.ndarray,
-    coarse_weights: np.ndarray,
-    interpolation: np.ndarray,
-    log_weights: np.ndarray,
     masses: np.ndarray,
     logs: np.ndarray,
     mother: Record,
@@ -27,25 +26,25 @@ def spread(
     The masses are scaled to sum to the coarse rule's integral. So the probabilities of a mother's possible
     outcomes still sum to one, and no choice of loadings gains from an interpolant that overshoots.
     """
-    fine, coarse = interpolation.shape
+    fine, coarse = rule.interpolation.shape
     if fine == coarse:
         for k in range(fine):
             for i in range(lanes):
-                masses[k, i] = coarse_weights[k] * values[k, i]
+                masses[k, i] = rule.coarse_weights[k] * values[k, i]
         return
     for i in range(lanes):
         mother.mean[i], mother.total[i], mother.top[i] = 0.0, 0.0, -np.inf
     for j in range(coarse):
-        weight = coarse_weights[j]
+        weight = rule.coarse_weights[j]
         for i in range(lanes):
             logs[j, i] = log(values[j, i])
             mother.mean[i] += weight * values[j, i]
     for k in range(fine):
-        log_weight = log_weights[k]
+        log_weight = rule.fine_log_weights[k]
         for i in range(lanes):
             masses[k, i] = log_weight
         for j in range(coarse):
-            factor = interpolation[k, j]
+            factor = rule.interpolation[k, j]
             for i in range(lanes):
                 masses[k, i] += factor * logs[j, i]
         for i in range(lanes):
@@ -61,11 +60,10 @@ def spread(
             masses[k, i] *= mother.total[i]
 
 
-@jit
+@inner
 def gather(
+    rule: Nodes,
     values: np.ndarray,
-    coarse_weights: np.ndarray,
-    interpolation: np.ndarray,
     masses: np.ndarray,
     by_masses: np.ndarray,
     by_values: np.ndarray,
@@ -73,11 +71,11 @@ def gather(
     lanes: int,
 ) -> None:
     """Carry a gradient back through `spread`. It overwrites ``by_masses``."""
-    fine, coarse = interpolation.shape
+    fine, coarse = rule.interpolation.shape
     if fine == coarse:
         for k in range(fine):
             for i in range(lanes):
-                by_values[k, i] = coarse_weights[k] * by_masses[k, i]
+                by_values[k, i] = rule.coarse_weights[k] * by_masses[k, i]
         return
     for i in range(lanes):
         mother.mean[i], mother.total[i] = 0.0, 0.0
@@ -91,18 +89,18 @@ def gather(
         for i in range(lanes):
             by_masses[k, i] = masses[k, i] * (by_masses[k, i] - mother.total[i])
     for j in range(coarse):
-        weight = coarse_weights[j]
+        weight = rule.coarse_weights[j]
         for i in range(lanes):
             by_values[j, i] = 0.0
         for k in range(fine):
-            factor = interpolation[k, j]
+            factor = rule.interpolation[k, j]
             for i in range(lanes):
                 by_values[j, i] += factor * by_masses[k, i]
         for i in range(lanes):
             by_values[j, i] = by_values[j, i] / values[j, i] + weight * mother.total[i]
 
 
-@jit
+@inner
 def integrate(
     nodes: np.ndarray,
     z: np.ndarray,
@@ -127,7 +125,7 @@ def integrate(
     for k in range(len(z)):
         start(nodes[k], 0.0, lanes)
         for t in range(earlier):
-            multiply(nodes[k], choices[t], loading * z[k], False, slopes[k, t], lanes)
+            multiply_probit(nodes[k], choices[t], loading * z[k], slopes[k * earlier + t], lanes)
     if earlier:
         rescale(nodes, len(z), mother, lanes)
     for i in range(lanes):
@@ -138,14 +136,13 @@ def integrate(
         for i in range(lanes):
             x = last.centre[i] + offset
             tail, density = normal_cdf(-abs(x)) + FLOOR, normal_pdf(-abs(x))
-            # These three fields of a node are free by now.
-            node.outlasts[i] = node.mantissa[i] * (tail if x < 0.0 else 1.0 - tail)
-            node.by_first[i] = node.mantissa[i] * (1.0 - tail if x < 0.0 else tail)
-            node.by_open[i] = (
+            node.goes_on[i] = node.mantissa[i] * (tail if x < 0.0 else 1.0 - tail)
+            node.stops[i] = node.mantissa[i] * (1.0 - tail if x < 0.0 else tail)
+            node.by_last[i] = (
                 node.mantissa[i] * density * (if_going_on * goes_on[i] - if_stopped * stopped[i])
             )
             node.share[i] = (
-                node.outlasts[i] * if_going_on * goes_on[i] + node.by_first[i] * if_stopped * stopped[i]
+                node.goes_on[i] * if_going_on * goes_on[i] + node.stops[i] * if_stopped * stopped[i]
             )
             mother.total[i] += node.share[i]
     for i in range(lanes):
@@ -158,14 +155,14 @@ def integrate(
         stopped, by_stopped, by_goes_on = masses[STOPPED, k], by_masses[STOPPED, k], by_masses[GOES_ON, k]
         for i in range(lanes):
             scale = mother.total[i]
-            stops, to_last = scale * node.by_first[i], scale * node.by_open[i]
+            stops, to_last = scale * node.stops[i], scale * node.by_last[i]
             by_if_stopped += stops * stopped[i]
-            by_goes_on[i] = scale * node.outlasts[i] * if_going_on
+            by_goes_on[i] = scale * node.goes_on[i] * if_going_on
             by_stopped[i] = stops * if_stopped
             node.share[i] *= scale
             last.gradient[i] += to_last
             by_offset += to_last
         for t in range(earlier):
-            by_offset += pull_back(node, choices[t], slopes[k, t], lanes)
+            by_offset += pull_back(node, choices[t], slopes[k * earlier + t], lanes)
         by_loading += by_offset * z[k]
     return by_loading, by_if_stopped

@@ -17,8 +17,15 @@ from bayes_fertility.families.sequence.geometry import (
     Z2,
     Z3,
 )
-from bayes_fertility.families.sequence.lanes import FLOOR, Record, multiply, pull_back, start
-from bayes_fertility.numerics import exp, inline, jit, normal_parts
+from bayes_fertility.families.sequence.lanes import (
+    FLOOR,
+    Record,
+    multiply_logit,
+    multiply_probit,
+    pull_back,
+    start,
+)
+from bayes_fertility.numerics import exp, inline, inner, normal_parts
 
 STOPPED, GOES_ON = 0, 1
 
@@ -28,7 +35,7 @@ def _offset(geometry: np.ndarray, row: int, z: np.ndarray, k: int) -> float:
     return geometry[row, Z1] * z[k, Z1] + geometry[row, Z2] * z[k, Z2] + geometry[row, Z3] * z[k, Z3]
 
 
-@jit
+@inner
 def _outlast(
     node: Record,
     first: Record,
@@ -61,7 +68,7 @@ def _outlast(
         node.by_correlation[i] = by_y * (2.0 * second - 1.0)
 
 
-@jit
+@inner
 def _window(
     node: Record,
     term: Record,
@@ -77,26 +84,26 @@ def _window(
         is_window = term.above[i] > term.below[i]
         # Reflect a window above the mean, so that the difference is taken in the lower tail.
         sign = -1.0 if gain * (term.below[i] + term.above[i]) > 2.0 * x else 1.0
-        inner = term.above[i] if sign > 0.0 else term.below[i]
-        outer = term.below[i] if sign > 0.0 else term.above[i]
-        exponent, mantissa, slope = normal_parts(sign * (gain * inner - x))
-        outer_exponent, outer_mantissa, outer_slope = normal_parts(sign * (gain * outer - x))
-        beyond = exp(outer_exponent - exponent) * outer_mantissa / mantissa
+        near = term.above[i] if sign > 0.0 else term.below[i]
+        far = term.below[i] if sign > 0.0 else term.above[i]
+        exponent, mantissa, slope = normal_parts(sign * (gain * near - x))
+        far_exponent, far_mantissa, far_slope = normal_parts(sign * (gain * far - x))
+        beyond = exp(far_exponent - exponent) * far_mantissa / mantissa
         inside = 1.0 - beyond if beyond < 1.0 - 1e-12 else 1e-12
-        by_inner, by_outer = sign * slope / inside, -sign * outer_slope * beyond / inside
+        by_near, by_far = sign * slope / inside, -sign * far_slope * beyond / inside
         node.exponent[i] += exponent + 0.5 * x * x if is_window else 0.0
         node.mantissa[i] *= mantissa * inside if is_window else 1.0
-        slopes[i] = x - by_inner - by_outer if is_window else 0.0
-        widening[i] = by_inner * inner + by_outer * outer if is_window else 0.0
+        slopes[i] = x - by_near - by_far if is_window else 0.0
+        widening[i] = by_near * near + by_far * far if is_window else 0.0
 
 
-@jit
+@inner
 def evaluate(
     nodes: np.ndarray,
     z: np.ndarray,
     deaths: np.ndarray,
     intervals: np.ndarray,
-    windows: int,
+    block: Record,
     geometry: np.ndarray,
     logit: bool,
     slopes: np.ndarray,
@@ -105,7 +112,7 @@ def evaluate(
     """Each node's product. A row of ``z`` is (z1, z2, z3, log weight); the last interval is the open one."""
     births = len(deaths)
     for k in range(len(z)):
-        node = nodes[k]
+        node, own = nodes[k], slopes[k * (births + 2 * block.windows) :]
         first, later, interval = (
             _offset(geometry, FIRST, z, k),
             _offset(geometry, MORTALITY, z, k),
@@ -113,25 +120,38 @@ def evaluate(
         )
         start(node, z[k, 3], lanes)
         for t in range(births):
-            multiply(node, deaths[t], later if t else first, logit, slopes[k, t], lanes)
-        for t in range(windows):
+            if logit:
+                multiply_logit(node, deaths[t], later if t else first, own[t], lanes)
+            else:
+                multiply_probit(node, deaths[t], later if t else first, own[t], lanes)
+        for t in range(block.windows):
             slot = births + 2 * t
             _window(
                 node,
                 intervals[t],
                 interval,
                 geometry[INTERVAL, GAIN],
-                slopes[k, slot],
-                slopes[k, slot + 1],
+                own[slot],
+                own[slot + 1],
                 lanes,
             )
         last, correlation = intervals[births - 1], geometry[REST, CORRELATION]
-        _outlast(node, deaths[0], first, slopes[k, 0], last, interval, correlation, lanes)
+        if block.sterilised:
+            for i in range(lanes):
+                node.outlasts[i], node.by_first[i], node.by_open[i], node.by_correlation[i] = (
+                    1.0,
+                    0.0,
+                    0.0,
+                    0.0,
+                )
+        else:
+            _outlast(node, deaths[0], first, own[0], last, interval, correlation, lanes)
 
 
-@jit
-def integrate(nodes: np.ndarray, count: int, expected: np.ndarray, coarse: int, lanes: int) -> None:
+@inner
+def integrate(nodes: np.ndarray, count: int, expected: np.ndarray, lanes: int) -> None:
     """Sum the nodes that share a z1 into ``expected[STOPPED or GOES_ON, node of z1]``."""
+    coarse = expected.shape[1]
     each = count // coarse
     for j in range(coarse):
         stopped, goes_on = expected[STOPPED, j], expected[GOES_ON, j]
@@ -144,24 +164,23 @@ def integrate(nodes: np.ndarray, count: int, expected: np.ndarray, coarse: int, 
                 goes_on[i] += node.mantissa[i] * node.outlasts[i]
 
 
-@jit
+@inner
 def differentiate(
     nodes: np.ndarray,
     z: np.ndarray,
     deaths: np.ndarray,
     intervals: np.ndarray,
-    windows: int,
+    block: Record,
     slopes: np.ndarray,
     by_expected: np.ndarray,
-    coarse: int,
     by_geometry: np.ndarray,
     lanes: int,
 ) -> None:
     """Carry the gradient with respect to `integrate`'s sums back to the terms and the geometry."""
-    births, each = len(deaths), len(z) // coarse
+    births, each = len(deaths), len(z) // by_expected.shape[1]
     first, last = deaths[0], intervals[births - 1]
     for k in range(len(z)):
-        node = nodes[k]
+        node, own = nodes[k], slopes[k * (births + 2 * block.windows) :]
         by_stopped, by_goes_on = by_expected[STOPPED, k // each], by_expected[GOES_ON, k // each]
         by_first = by_later = by_interval = by_correlation = 0.0
         for i in range(lanes):
@@ -173,14 +192,14 @@ def differentiate(
             last.gradient[i] += to_open
             by_first += to_first
             by_interval += to_open
-        by_first += pull_back(node, first, slopes[k, 0], lanes)
+        by_first += pull_back(node, first, own[0], lanes)
         for t in range(1, births):
-            by_later += pull_back(node, deaths[t], slopes[k, t], lanes)
-        for t in range(windows):
-            by_interval += pull_back(node, intervals[t], slopes[k, births + 2 * t], lanes)
+            by_later += pull_back(node, deaths[t], own[t], lanes)
+        for t in range(block.windows):
+            by_interval += pull_back(node, intervals[t], own[births + 2 * t], lanes)
             by_gain = 0.0
             for i in range(lanes):
-                by_gain += node.share[i] * slopes[k, births + 2 * t + 1, i]
+                by_gain += node.share[i] * own[births + 2 * t + 1, i]
             by_geometry[INTERVAL, GAIN] += by_gain
         by_geometry[REST, CORRELATION] += by_correlation
         for column in range(3):

@@ -55,7 +55,7 @@ def test_every_mother_against_a_product_rule(model):
     result = with_sizes(problem, **FINE)(inputs)
     assert_allclose(result.by_mother, expected, atol=2e-5)
     assert result.value == pytest.approx(inputs.weights @ result.by_mother, rel=1e-12)
-    assert_allclose(problem.kernel(inputs).by_mother, expected, atol=0.05)
+    assert_allclose(with_sizes(problem, fine=4, coarse=4, second=4)(inputs).by_mother, expected, atol=0.05)
 
 
 def test_interpolation_carries_a_sharp_continuation_effect():
@@ -76,7 +76,7 @@ def test_the_series_in_the_third_direction_is_of_third_order():
     def error(scale):
         inputs = make_inputs(problem, np.array([[0.1, 0, 0], [0, 0.05 * scale, 0], [0, 0, 0.1], [0, 0.5, 0]]))
         series, nodes = (
-            with_sizes(problem, **FINE | {"third": third})(inputs).by_mother for third in (1, 19)
+            with_sizes(problem, **FINE | {"third": third})(inputs).by_mother for third in (1, 13)
         )
         return np.abs(series - nodes).max()
 
