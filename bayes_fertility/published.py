@@ -38,12 +38,12 @@ SCALES: dict[str, tuple[_Map, _Map]] = {
 
 
 def tables_folder(spec: Spec) -> Path:
-    """A shipped folder by its name, or any other by its path."""
+    """A shipped folder by its name, or any other by its path from the spec's file."""
     if spec.published is None:
         raise SpecError(f"{spec.name} has no printed tables. Name their folder as `tables` in [published].")
     name = spec.published.tables
     known = {path.name: path for path in shipped("data").iterdir() if path.is_dir()}
-    folder = known.get(name, Path(name))
+    folder = known.get(name, Path(spec.home, name))
     if not any(folder.glob("*.csv")):
         raise SpecError(f'{spec.name}: published.tables: "{name}" holds no CSV files; {suggest(name, known)}')
     return folder

@@ -1,6 +1,7 @@
 """A fit's folder: checked before sampling, never overwritten unasked, and filled all at once."""
 
 import json
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,25 +18,10 @@ FIT = "fit.nc"
 RUN = "run.json"
 CHECKPOINT = "checkpoint.npz"
 # What we write beside a fit. It describes that fit, so it goes when the fit is replaced.
-_RESULTS = [
-    "baseline",
-    "check",
-    "comparison",
-    "counterfactual",
-    "derived",
-    "kaplan_meier",
-    "log_rank",
-    "prediction",
-    "priors",
-    "ratios",
-    "report",
-    "run",
-    "schoenfeld",
-    "seasons",
-    "summary",
-    "typical",
-]
-_ENDINGS = (".csv", ".png", ".json", ".html", ".tex")
+_RESULTS = re.compile(
+    r"(baseline|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier|log_rank"
+    r"|predictions|prediction_curves|priors|ratios|schoenfeld|seasons|summary)\.(csv|png|tex)|report\.html"
+)
 
 
 def require_writable(path: Path, overwrite: bool) -> None:
@@ -71,7 +57,7 @@ def staged(path: Path, overwrite: bool) -> Iterator[Path]:
 
 def _clear_results(path: Path) -> None:
     for file in path.iterdir():
-        if file.suffix in _ENDINGS and file.name.startswith(tuple(_RESULTS)):
+        if _RESULTS.fullmatch(file.name):
             file.unlink()
 
 

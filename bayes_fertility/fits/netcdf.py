@@ -37,8 +37,9 @@ def write(
     run: Mapping[str, Any],
 ) -> None:
     tree = idata.copy()
+    home = spec.home if spec.published else ""  # only printed tables are found by a path
     as_json = {
-        "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes},
+        "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
         "run": plain(run),
         "notices": notices,
         "summary": _columns(summary),
@@ -71,7 +72,7 @@ def read(path: Path) -> dict[str, Any]:
         tree.attrs = {}
         about = json.loads(attrs["spec"])
         parts = {
-            "spec": parse_spec(attrs["spec_toml"], about["name"], about["variant"], tuple(about["changes"])),
+            "spec": parse_spec(attrs["spec_toml"], **about | {"changes": tuple(about["changes"])}),
             "idata": tree,
             "summary": pd.DataFrame(json.loads(attrs["summary"])),
             "derived": pd.DataFrame(json.loads(attrs["derived"])),

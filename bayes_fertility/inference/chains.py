@@ -1,6 +1,8 @@
 """Chains of nutpie's NUTS, running in the background while their draws are read."""
 
-from collections.abc import Callable
+import time
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,104 +14,106 @@ from bayes_fertility.inference.density import Density, Recorded
 from bayes_fertility.inference.geometry import Geometry
 from bayes_fertility.inference.traces import STATISTICS, Trace
 
+_THINNING = 4  # of the positions that are kept
 
-class Chains:
-    """A context manager: the chains stop when it is left. Their draws depend on the seed, not on timing."""
 
-    def __init__(
-        self, density: Density, geometry: Geometry, chains: int, jitter: float, **options: Any
-    ) -> None:
-        """``options`` go to nutpie: `tune`, `draws`, `seed` and `target_accept`."""
+class _Chain:
+    """Each chain has its own sampler, because nutpie doesn't tell a Python model which chain calls it."""
+
+    def __init__(self, density: Density, geometry: Geometry, **options: Any) -> None:
         self._density, self._geometry, self._tune = density, geometry, options["tune"]
-        self._seen = [0] * chains
-        self._records: list[list[Recorded]] = [[] for _ in range(chains)]
-        self._positions: list[list[np.ndarray]] = [[] for _ in range(chains)]
-        size = len(geometry.centre)
+        self.seen = 0
+        self.records: list[Recorded] = []
+        self.positions: list[np.ndarray] = []
+        self.finished: Any = None  # nutpie's trace, once it has given it up
+        size, jitter = len(geometry.centre), 1.0 if density.fast else 0.05
         model = from_pyfunc(
             size,
             lambda: self._log_density,
-            self._recorder,
+            lambda *_: self._record,
             [np.dtype(float)],
             [(1,)],
             ["first"],
             make_initial_point_fn=lambda seed: jitter * np.random.default_rng(seed).standard_normal(size),
         )
         self._sampler = nutpie.sample(
-            model,
-            chains=chains,
-            cores=chains,
-            blocking=False,
-            progress_bar=False,
-            save_warmup=False,
-            **options,
+            model, chains=1, cores=1, blocking=False, progress_bar=False, save_warmup=False, **options
         )
 
-    def __enter__(self) -> "Chains":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if not self._finished:
-            self._sampler.cancel()
-
-    _finished: Any = None  # nutpie's trace, once it has given it up
-
-    @property
-    def warmed(self) -> int:
-        return min(*self._seen, self._tune)
-
-    @property
-    def drawn(self) -> int:
-        """Draws that every chain has. nutpie stores a draw's statistics a moment after we record it."""
-        return max(0, min(map(len, self._records)) - (self._finished is None))
-
-    def wait(self, seconds: float) -> None:
-        if self._finished is None:
+    def poll(self) -> None:
+        if self.finished is None and self._sampler.is_finished:
+            self.finished = True
             try:
-                self._finished = self._sampler.wait(timeout=seconds)
-            except TimeoutError:
-                pass
+                self.finished = self._sampler.wait()
             except RuntimeError as error:
-                self._finished = True
                 raise InputError(
                     "NUTS could not start or go on: the model's density is not finite near its start. "
                     f"Check the priors, or try --method ml. The sampler said: {str(error).splitlines()[0]}"
                 ) from error
 
-    def trace(self, draws: int) -> Trace:
-        """The first ``draws`` of each chain."""
-        if not draws:
-            return Trace()
-        statistics = (self._finished or self._sampler.inspect())["sample_stats"]
-        arrays = {
-            name: statistics["logp" if name == "lp" else name].to_numpy()[:, :draws] for name in STATISTICS
-        }
-        for name in ("values", "log_prior", "cluster_effects"):
-            arrays[name] = np.array([[getattr(r, name) for r in chain[:draws]] for chain in self._records])
-        return Trace(
-            arrays | {"diverging": arrays["diverging"] == 1, "n_steps": arrays["n_steps"].astype(int)}
-        )
+    def stop(self) -> None:
+        if self.finished is None:
+            self._sampler.cancel()
+        self._sampler = None  # it refers back to this chain, in a way that Python can't collect
 
-    def positions(self, draws: int, count: int) -> np.ndarray:
-        """About ``count`` positions, spread over the first ``draws`` of every chain."""
-        kept = [y for chain in self._positions for y in chain[: -(-draws // _THINNING)]]
-        chosen = np.unique(np.linspace(0, len(kept) - 1, count).astype(int))
-        return np.array([self._geometry.position(kept[i]) for i in chosen])
+    def arrays(self, draws: int) -> dict[str, np.ndarray]:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its empty warm-up
+            statistics = (self._sampler.inspect() if self.finished is None else self.finished)["sample_stats"]
+        arrays = {name: statistics[theirs].to_numpy()[0, :draws] for name, theirs in STATISTICS.items()}
+        for name in ("values", "log_prior", "cluster_effects"):
+            arrays[name] = np.array([getattr(record, name) for record in self.records[:draws]])
+        return arrays | {"diverging": arrays["diverging"] == 1, "n_steps": arrays["n_steps"].astype(int)}
 
     def _log_density(self, y: np.ndarray) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
             value, gradient = self._geometry.evaluate(self._density, y)
             return (value, gradient) if np.isfinite(gradient.sum()) else (-np.inf, np.zeros_like(y))
 
-    def _recorder(self, seed: int, other_seed: int, chain: int) -> Callable[[np.ndarray], dict]:
-        def record(y: np.ndarray) -> dict[str, np.ndarray]:
-            self._seen[chain] += 1
-            if self._seen[chain] > self._tune:
-                if self._density.fast and len(self._records[chain]) % _THINNING == 0:
-                    self._positions[chain].append(y.copy())
-                self._records[chain].append(self._density.record(self._geometry.position(y)))
-            return {"first": y[:1].copy()}
-
-        return record
+    def _record(self, y: np.ndarray) -> dict[str, np.ndarray]:
+        self.seen += 1
+        if self.seen > self._tune:
+            position = self._geometry.position(y)
+            if self._density.fast and len(self.records) % _THINNING == 0:
+                self.positions.append(position)
+            self.records.append(self._density.record(position))
+        return {"first": y[:1].copy()}
 
 
-_THINNING = 4
+class Chains:
+    """A context manager: the chains stop when it is left. Their draws depend on the seeds, not on timing."""
+
+    def __init__(self, density: Density, geometry: Geometry, seeds: Sequence[int], **options: Any) -> None:
+        """``options`` go to nutpie: `tune`, `draws` and `target_accept`."""
+        self._chains = [_Chain(density, geometry, seed=seed, **options) for seed in seeds]
+
+    def __enter__(self) -> "Chains":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for chain in self._chains:
+            chain.stop()
+
+    @property
+    def seen(self) -> int:
+        """Steps of warm-up and draws that every chain has made."""
+        return min(chain.seen for chain in self._chains)
+
+    @property
+    def drawn(self) -> int:
+        """Draws that every chain has. nutpie stores a draw's statistics a moment after we record it."""
+        return max(0, min(len(chain.records) - (chain.finished is None) for chain in self._chains))
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)
+        for chain in self._chains:
+            chain.poll()
+
+    def trace(self, draws: int) -> Trace:
+        """The first ``draws`` of each chain."""
+        each = [chain.arrays(draws) for chain in self._chains] if draws else [{}]
+        return Trace({name: np.array([arrays[name] for arrays in each]) for name in each[0]})
+
+    def positions(self, draws: int, count: int) -> np.ndarray:
+        """About ``count`` positions, spread over the first ``draws`` of every chain."""
+        kept = [position for chain in self._chains for position in chain.positions[: -(-draws // _THINNING)]]
+        return np.array([kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, count).astype(int))])

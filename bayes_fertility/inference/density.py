@@ -81,9 +81,13 @@ class Density:
         effects = self.fast.cluster_effects(flat).ravel() if self.fast else flat
         return Recorded(np.concatenate(outputs, axis=None), float(log_prior), effects.astype(np.float32))
 
+    def values(self, position: np.ndarray) -> list[np.ndarray]:
+        """The position, variable by variable."""
+        return [position[where].reshape(shape) for where, shape in self._pieces]
+
     def _run(self, program: Program, position: np.ndarray) -> list[Any]:
         with np.errstate(all="ignore"):
-            return program(*[position[where].reshape(shape) for where, shape in self._pieces], self.fast)
+            return program(*self.values(position), self.fast)
 
 
 def _fixed(outputs: Sequence[Any], inputs: dict[Any, Any]) -> list[Any]:

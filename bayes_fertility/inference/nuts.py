@@ -17,7 +17,7 @@ from bayes_fertility.progress import Progress
 FIRST_LOOK = 100  # draws per chain after which divergences and the quadrature are first looked at
 MIN_DRAWS = 500
 TARGET_ACCEPTS = (0.8, 0.9, 0.96, 0.99)  # each run that diverges is discarded for one with the next
-TUNE = {"fast": 150, "plain": 500}
+TUNE = {"fast": 100, "plain": 500}
 CHECKPOINT_SECONDS = 5.0
 
 
@@ -66,11 +66,13 @@ class Sampler:
         options = {
             "tune": tune,
             "draws": self._cap - len(earlier),
-            "seed": int(np.random.SeedSequence([self.settings.seed, self.state.runs]).generate_state(1)[0]),
             "target_accept": TARGET_ACCEPTS[self.state.caution],
         }
-        jitter, watch = 0.5 if self.density.fast else 0.05, Watch()
-        with Chains(self.density, self.geometry, self.settings.chains, jitter, **options) as chains:
+        seeds = np.random.SeedSequence([self.settings.seed, self.state.runs]).generate_state(
+            self.settings.chains
+        )
+        watch = Watch()
+        with Chains(self.density, self.geometry, seeds.tolist(), **options) as chains:
             try:
                 for total in _looks(len(earlier), self._cap):
                     draws = total - len(earlier)
@@ -98,10 +100,10 @@ class Sampler:
     def _wait(self, chains: Chains, earlier: Trace, draws: int, watch: Watch) -> None:
         tune = TUNE[self.settings.formulation]
         while chains.drawn < draws:
-            chains.wait(0.1)
-            if chains.warmed < tune:
+            chains.wait(0.05)
+            if chains.seen < tune:
                 again = ", again with smaller steps or a finer rule" * (self.state.runs > 1 and not earlier)
-                self.progress(f"Warming up{again}", chains.warmed, tune)
+                self.progress(f"Warming up{again}", chains.seen, tune)
                 continue
             ess = f" (least ESS so far {watch.least_ess:.0f})" if watch.least_ess > 0 else ""
             goal = self.settings.draws or max(MIN_DRAWS, len(earlier) + draws)

@@ -14,7 +14,8 @@ from bayes_fertility.files import replacing
 from bayes_fertility.formula import level_name
 from bayes_fertility.inference.likelihood import Likelihood
 
-STATISTICS = ("diverging", "n_steps", "energy", "step_size", "lp")
+# ArviZ's name: nutpie's
+STATISTICS = {name: name for name in ("diverging", "n_steps", "energy", "step_size")} | {"lp": "logp"}
 
 
 @dataclass(frozen=True)

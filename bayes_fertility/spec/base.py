@@ -56,6 +56,7 @@ class Spec(Section):
     _name: str = PrivateAttr("spec")
     _text: str = PrivateAttr("")
     _variant: str | None = PrivateAttr(None)
+    _home: str = PrivateAttr("")
     _keys: dict[str, Any] = PrivateAttr({})
     _changes: tuple[dict[str, Any], ...] = PrivateAttr(())
 
@@ -88,6 +89,7 @@ class Spec(Section):
         text: str,
         variant: str | None = None,
         changes: tuple[dict[str, Any], ...] = (),
+        home: str = "",
     ) -> Self:
         """Validate a spec file's ``keys`` under a variant, with later ``changes`` laid over it in turn."""
         current = keys
@@ -103,6 +105,7 @@ class Spec(Section):
             ]
             raise SpecError.listing(f"{name}, variant {variant}" if variant else name, problems) from None
         spec._name, spec._text, spec._variant, spec._keys, spec._changes = name, text, variant, keys, changes
+        spec._home = home
         return spec
 
     @property
@@ -114,6 +117,11 @@ class Spec(Section):
     def text(self) -> str:
         """The TOML as it was read."""
         return self._text
+
+    @property
+    def home(self) -> str:
+        """The folder that a path in the spec starts from."""
+        return self._home
 
     @property
     def variant(self) -> str | None:
@@ -134,7 +142,7 @@ class Spec(Section):
 
     def with_variant(self, variant: str | None) -> Self:
         """The file's spec under another variant, without later changes."""
-        return self.assemble(self._keys, self._name, self._text, variant)
+        return self.assemble(self._keys, self._name, self._text, variant, home=self._home)
 
     def changed(self, **keys: Any) -> Self:
         """A copy with TOML keys laid over it as a variant's are: ``changed(effects={"cluster": False})``."""
@@ -152,7 +160,7 @@ class Spec(Section):
         except ValueError as error:
             raise SpecError(f"priors: {error}") from None
         return self.assemble(
-            self._keys, self._name, self._text, self._variant, (*self._changes, _plain(keys))
+            self._keys, self._name, self._text, self._variant, (*self._changes, _plain(keys)), self._home
         )
 
 
@@ -169,6 +177,7 @@ def _variant_layers(variants: Any, variant: str | None, source: str) -> list[dic
     """The variant's keys, after those of the variants that it extends."""
     layers: dict[str, dict[str, Any]] = {}
     while variant is not None:
+        variants = variants if isinstance(variants, Mapping) else {}
         if not isinstance(variant, str) or variant not in variants:
             raise SpecError(f'{source} has no variant "{variant}"; {suggest(variant, variants)}')
         if variant in layers:

@@ -26,7 +26,7 @@ def load_spec(model: str | Path, variant: str | None = None) -> Spec:
         raise SpecError(
             f'"{model}" is neither a shipped model nor a spec file; {suggest(str(model), shipped_names())}'
         )
-    spec = parse_spec(_read_text(path), path.name)
+    spec = parse_spec(_read_text(path), path.name, home="" if ours else str(path.resolve().parent))
     if not ours:
         for name in spec.variant_names:
             spec.with_variant(name)
@@ -34,7 +34,11 @@ def load_spec(model: str | Path, variant: str | None = None) -> Spec:
 
 
 def parse_spec(
-    text: str, name: str = "spec", variant: str | None = None, changes: tuple[dict[str, Any], ...] = ()
+    text: str,
+    name: str = "spec",
+    variant: str | None = None,
+    changes: tuple[dict[str, Any], ...] = (),
+    home: str = "",
 ) -> Spec:
     """A spec from TOML text."""
     keys = _keys(text, name)
@@ -43,7 +47,7 @@ def parse_spec(
         cause = "family: is required" if family is None else f'family: "{family}" is unknown'
         raise SpecError(f"{name}: {cause}; {suggest(str(family), FAMILIES)}")
     kind: type[Spec] = getattr(import_module(f"{__package__}.{family}"), f"{family.title()}Spec")
-    return kind.assemble(keys, name, text, variant, changes)
+    return kind.assemble(keys, name, text, variant, changes, home)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
