@@ -11,7 +11,7 @@ from bayes_fertility.numerics import gauss_hermite
 
 # The steps of each direction.
 STEPS = {
-    "fine": (3, 5, 7, 10, 13, 17, 23, 31, 43, 61, 91),
+    "fine": (3, 5, 7, 9, 11, 13, 17, 23, 31, 43, 61, 91),
     "coarse": (3, 4, 5, 7, 10, 14, 20),
     "second": (3, 4, 5, 7, 10, 14, 20),
     "third": (1, 3, 5, 9, 13),
@@ -71,11 +71,11 @@ class Rule:
         return _ANALYTIC.get(self.third, 0.0) if self.series and not windowed else 0.0
 
     def _third(self, windowed: bool) -> int:
-        return self.third if not self.third or (self.series and not windowed) else self.third + 2
+        return self.third if not self.third or (self.series and not windowed) else self.third + 1
 
     def nodes(self) -> Nodes:
         coarse, coarse_weights = _rule(self.coarse)
-        fine, fine_weights = _rule(self.fine)
+        fine, fine_weights = _sharp_rule(self.fine) if self.fine > self.coarse else (coarse, coarse_weights)
 
         def grid(windowed: bool) -> np.ndarray:
             second, third = (zip(*_rule(size), strict=True) for size in (self.second, self._third(windowed)))
@@ -89,6 +89,15 @@ class Rule:
 def _rule(size: int) -> tuple[np.ndarray, np.ndarray]:
     """A direction needs many nodes only if it has sharp steps, so larger rules draw theirs together."""
     return gauss_hermite(max(size, 1), spread=min(1.0, (8 / max(size, 1)) ** 0.36))
+
+
+def _sharp_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes drawn together until the outermost is at 1.38 size^(3/8).
+
+    That balances the error of cutting off the tails against that of the gaps between nodes, for a
+    continuation sd near 1.5. Both errors vanish as the size grows, whatever the sd.
+    """
+    return gauss_hermite(size, spread=min(1.0, 1.38 * size**0.375 / gauss_hermite(size)[0][-1]))
 
 
 def _interpolation(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
