@@ -41,15 +41,18 @@ class _Chain:
         )
 
     def poll(self) -> None:
-        if self.finished is None and self._sampler.is_finished:
+        if self.finished is not None:
+            return
+        try:
+            self.finished = self._sampler.wait(timeout=0.001)
+        except TimeoutError:
+            pass
+        except RuntimeError as error:
             self.finished = True
-            try:
-                self.finished = self._sampler.wait()
-            except RuntimeError as error:
-                raise InputError(
-                    "NUTS could not start or go on: the model's density is not finite near its start. "
-                    f"Check the priors, or try --method ml. The sampler said: {str(error).splitlines()[0]}"
-                ) from error
+            raise InputError(
+                "NUTS could not start or go on: the model's density is not finite near its start. "
+                f"Check the priors, or try --method ml. The sampler said: {str(error).splitlines()[0]}"
+            ) from error
 
     def stop(self) -> None:
         if self.finished is None:
