@@ -41,6 +41,7 @@ class Prediction:
     table: pd.DataFrame  # who, quantity, mean, lower, upper: the posterior mean and the central 95%
     curves: pd.DataFrame  # who, months, survival, lower, upper: the chance of no birth yet
     notices: tuple[str, ...]
+    unit: str  # of all its times
 
     def save(self, folder: Path | str) -> None:
         write_csv(self.table, Path(folder) / "predictions.csv")
@@ -122,7 +123,8 @@ def predict(
     if not fit.converged:
         notices.append("The fit has not converged, so these predictions can't be relied on.")
     table = pd.DataFrame(rows, columns=["who", "quantity", "mean", "lower", "upper"])
-    return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)))
+    unit = fit.spec.unit if isinstance(fit.spec, DurationSpec) else "months"
+    return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit)
 
 
 def _require_sense(
@@ -213,9 +215,10 @@ def _cluster_effects(fit: Fit, cluster: object, picked: np.ndarray) -> np.ndarra
     if not fit.spec.effects.cluster or "effects" not in fit.idata.children:
         return None
     saved = fit.idata["effects"]["cluster_effect"]
-    labels = [str(label) for label in saved["cluster_id"].values]
-    position = labels.index(str(cluster) if str(cluster) in labels else level_name(cluster))
-    values = saved.isel(cluster_id=position).to_numpy().reshape(-1, saved.sizes["effect"])
+    labels = [str(label) for label in saved["cluster_id"].to_numpy()]
+    values = (
+        saved.isel(cluster_id=labels.index(level_name(cluster))).to_numpy().reshape(-1, saved.sizes["effect"])
+    )
     return np.broadcast_to(values, (len(fit.draws), values.shape[1]))[picked].T
 
 
@@ -235,7 +238,7 @@ def _summary(values: np.ndarray) -> tuple[float, ...]:
 
 def _cautions(fit: Fit, found: Forecast, waited: float, within: float, horizon: float) -> Iterator[str]:
     if found.late.mean() > _LATE:
-        yield f"The expected spacing leaves out waits beyond {horizon:.4g}, which are over {_LATE:.0%} of all."
+        yield f"The expected spacing leaves out waits beyond {horizon:.4g}, over {_LATE:.0%} of all."
     if np.isnan(found.median).any():
         yield "A blank median lies beyond the end of the curve in some draws."
     if waited + within > _last_birth(fit):

@@ -67,12 +67,12 @@ def predict(
     )
     for who, rows in prediction.table.groupby("who", sort=False):
         show_table(rows.drop(columns="who"), str(who))
-    say("Spacings count from the last birth and are given another. Intervals are central 95%.")
+    say(f"Spacings are in {prediction.unit} since the last birth, given another. Intervals are central 95%.")
     for text in prediction.notices:
         notice(text)
     output = output or (folder.parent if folder.is_file() else folder)
     prediction.save(output)
-    save(plot_survival(prediction.curves), output / "predictions.png")
+    save(plot_survival(prediction.curves, prediction.unit), output / "predictions.png")
     say(f"Wrote predictions.csv, prediction_curves.csv and predictions.png in {output}.")
 
 

@@ -12,7 +12,7 @@ _SHOWN = 0.9  # of each curve's fall; the long flat tail is left out
 _DASHES = ("-", "--", ":", "-.")
 
 
-def plot_survival(curves: pd.DataFrame) -> Figure:
+def plot_survival(curves: pd.DataFrame, unit: str = "months") -> Figure:
     """``curves`` are a `Prediction`'s: the chance of no birth yet, with its 95% interval."""
     with styled(7.0, 4.2) as figure:
         axes, ends, lines, labels = figure.subplots(), [], [], []
@@ -24,7 +24,9 @@ def plot_survival(curves: pd.DataFrame) -> Figure:
             fallen = 1 - curve["survival"]
             reached = curve["months"][fallen >= _SHOWN * fallen.max()].min()
             ends.append(min(reached + 0.6 * (reached - curve["months"].min()), curve["months"].max()))
-        axes.set(xlim=(0, max(ends) or None), ylim=(0, 1.02), xlabel="Months since the last birth")
+        axes.set(
+            xlim=(0, max(ends) or None), ylim=(0, 1.02), xlabel=f"{unit.capitalize()} since the last birth"
+        )
         axes.set_title("Chance of no birth yet, with its 95% interval")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid()

@@ -99,19 +99,21 @@ def _baseline(
 
 def _groups(spec: DurationSpec, table: pd.DataFrame) -> pd.DataFrame:
     """The spec's groups, by parity, unweighted. Those whose variables the data lacks are left out."""
+    numbers = table.reindex(columns=["order", "months", "closed", LATER_BIRTHS]).to_numpy(float)
+    order, months, closed, later = numbers.T
+    parities = {parity: np.isclose(order, parity, equal_nan=True) for parity in np.unique(order)}
     rows = []
-    order = table["order"] if "order" in table else pd.Series(np.nan, index=table.index)
-    later = table[LATER_BIRTHS] if LATER_BIRTHS in table else pd.Series(np.nan, index=table.index)
     for name, text in spec.groups.items():
         condition = Expression(text)
         if not condition.variables <= set(table.columns):
             continue
-        inside = np.broadcast_to(condition.evaluate(table) == 1, len(table))
-        for parity, positions in order.groupby(order, dropna=False).indices.items():
-            own, closed = positions[inside[positions]], table["closed"].to_numpy(bool)
-            months = table["months"].iloc[own[closed[own]]]
-            share = len(months) / max(closed[positions].sum(), 1)
-            rows.append((name, parity, len(own), len(months), share, months.median(), later.iloc[own].mean()))
+        inside = condition.evaluate(table) == 1
+        for parity, spells in parities.items():
+            own = spells & inside
+            births = months[own & (closed == 1)]
+            share = len(births) / max(closed[spells].sum(), 1)
+            figures = np.median(births) if len(births) else np.nan, later[own].mean() if own.any() else np.nan
+            rows.append((name, parity, own.sum(), len(births), share, *figures))
     columns = ["group", "order", "spells", "closed", "share_of_closed", "median_closed", LATER_BIRTHS]
     return pd.DataFrame(rows, columns=columns)
 

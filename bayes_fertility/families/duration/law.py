@@ -1,5 +1,6 @@
 """The law of an interval at given parameters, in NumPy, for simulation and prediction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,13 @@ from bayes_fertility.parameters import LEVELS, EffectStructure, lower_factor
 from bayes_fertility.spec.duration import DurationSpec
 
 # From the standardised log time to the cumulative hazard, and back.
-_BASELINES = {
+_BASELINES: dict[str, tuple[Callable, Callable]] = {
     "lognormal": (lambda z: -log_ndtr(-z), lambda h: -ndtri_exp(-h)),
     "loglogistic": (lambda z: np.logaddexp(0, z), lambda h: h + np.log(-np.expm1(-h))),
     "weibull": (np.exp, np.log),
 }
 # From the cumulative hazard to -log S, averaged over a frailty of variance v, and back.
-_FRAILTIES = {
+_FRAILTIES: dict[str | None, tuple[Callable, Callable]] = {
     None: (lambda h, v: h, lambda g, v: g),
     "gamma": (lambda h, v: np.log1p(v * h) / v, lambda g, v: np.expm1(v * g) / v),
     "inverse-gaussian": (
@@ -126,4 +127,4 @@ def loadings_of(
     """By draw, the loadings of the sum of a woman's effects at these levels."""
     own = draws.loc[:, draws.columns.get_level_values(0).isin(levels)]
     by_level = ([structure.loadings(row, level) for level in levels] for _, row in own.iterrows())
-    return np.array([lower_factor(sum(part @ part.T for part in parts)) for parts in by_level])
+    return np.array([lower_factor(np.sum([part @ part.T for part in parts], axis=0)) for parts in by_level])
