@@ -117,7 +117,7 @@ def by_nuts(
         "target_accept": TARGET_ACCEPTS[state.caution],
         "sampler_runs": state.runs,
         "discarded_divergences": state.discarded_divergences,
-        "quadrature": {"rule": likelihood.kernel.rule, "error": state.quadrature_error}
+        "quadrature": {"rule": likelihood.kernel.rule, "error": state.quadrature_error, "steps": state.steps}
         if density.fast
         else None,
     }

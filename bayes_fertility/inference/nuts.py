@@ -50,7 +50,8 @@ class Sampler:
             self.density, self.geometry = find_start(self.density.with_fast(fast.with_kernel(kernel)))
             noise = np.random.default_rng(0).standard_normal((quadrature.DRAWS, len(self.geometry.centre)))
             if not self.kept:
-                self._refine(np.array([self.geometry.position(0.5 * y) for y in noise]))
+                # With room to spare: a rule that fails on the real draws costs a second run.
+                self._refine(np.array([self.geometry.position(y) for y in noise]), quadrature.TOLERANCE / 2)
         while len(self.kept) < self._cap and not self._run():
             pass
         return self.kept
@@ -127,13 +128,14 @@ class Sampler:
             bool(self.density.fast) and draws > 8 and self._refine(chains.positions(draws, quadrature.DRAWS))
         )
 
-    def _refine(self, positions: np.ndarray) -> bool:
+    def _refine(self, positions: np.ndarray, tolerance: float = quadrature.TOLERANCE) -> bool:
         """Size the quadrature on ``positions``. True if it had to be made finer."""
         fast, flats = self.density.fast, [self.density.flat(position) for position in positions]
         assert fast is not None
         sizing = quadrature.size_rule(
             fast.likelihood.kernel,
             lambda kernel: np.array([fast.with_kernel(kernel).evaluate(flat).value for flat in flats]),
+            tolerance,
         )
         self.density = self.density.with_fast(fast.with_kernel(sizing.kernel))
         self.state.steps += sizing.steps

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
+from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.formula import Formula, parse_formula
 from bayes_fertility.spec.priors import Prior, nested_priors
@@ -139,6 +140,34 @@ class Spec(Section):
     @property
     def formulas(self) -> dict[str, Formula]:
         return {name: parse_formula(text) for name, text in self.equations.items()}
+
+    def overview(self) -> dict[str, str]:
+        """The family, the effects and the family's simple keys, as text."""
+        levels = [level for level, on in self.effects if on]
+        found = {
+            "family": self.family,
+            "variant": self.variant or "",
+            "effects": " and ".join(levels) or "none",
+        }
+        for name, value in self:
+            if name not in Spec.model_fields and isinstance(value, str | int | float | tuple):
+                text = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+                found[name] = text.lower() if isinstance(value, bool) else text
+        return {name: text for name, text in found.items() if text}
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        settings = "; ".join(f"{name}: {text}" for name, text in self.overview().items())
+        variants = f"Variants: {', '.join(self.variants)}" * bool(self.variants)
+        formulas = [(name, " ".join(text.split())) for name, text in self.equations.items()]
+        priors = [(name, term, str(p)) for name, terms in self.priors.items() for term, p in terms.items()]
+        tables = {
+            "": pd.DataFrame(formulas, columns=["equation", "formula"]),
+            "Priors that replace the defaults": pd.DataFrame(priors, columns=["equation", "term", "prior"]),
+        }
+        lines = [self.citation, self.description, settings, variants]
+        return notebook_html(": ".join(filter(None, [self.name, self.title])), lines, tables)
 
     def with_variant(self, variant: str | None) -> Self:
         """The file's spec under another variant, without later changes."""

@@ -1,0 +1,166 @@
+"""Time our fits and the peers' on the same data, in one go. Run it on a quiet machine.
+
+    pip install ".[benchmark]"      # and, for the R peers: apt-get install r-cran-brms r-cran-survival
+    python scripts/benchmark.py [SECTION ...] [--survey ZZBR62DT.zip] [--women ZZIR62FL.DTA] [-o FILE.json]
+
+Each measurement runs in a process of its own, so that its peak memory is its own. Targets are ratios within
+one run, since machines differ. The sections are: flagship, scenarios, papers, peers, ml, monthly, scaling.
+"""
+
+import argparse
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+FLAGSHIP = "bhalotra-van-soest"
+OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
+COLUMNS = ["seconds", "compile", "least_ess", "r_hat", "ess_per_second", "steps", "gradient_ms", "peak_mb"]
+
+
+class Run:
+    def __init__(self, output: Path) -> None:
+        self.output, self.results, self.findings = output, {}, []
+
+    def measure(self, label: str, job: str, **arguments) -> dict:
+        """Run ``job`` (module.function in benchmarks/) in a new process, once per label."""
+        if label not in self.results:
+            with tempfile.TemporaryDirectory() as scratch:
+                answer = Path(scratch, "answer.json")
+                command = [sys.executable, __file__, "--job", job, json.dumps(arguments), str(answer)]
+                child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+                peak = os.wait4(child.pid, 0)[2].ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+                result = (
+                    json.loads(answer.read_text()) if answer.exists() else {"failed": "see its error above"}
+                )
+            if "least_ess" in result:
+                result["ess_per_second"] = result["least_ess"] / result["seconds"]
+            self.results[label] = result | {"peak_mb": peak}
+            print(label, {k: v for k, v in self.results[label].items() if k != "estimates"}, flush=True)
+            self.output.write_text(json.dumps(self.results, indent=1))
+        return self.results[label]
+
+    def ratio(self, text: str, a: dict, b: dict, key: str, target: str) -> None:
+        failed = a.get("failed") or b.get("failed")
+        value = f"not measured ({failed})" if failed else f"{a[key] / b[key]:.3g}"
+        self.findings.append(f"{text}: {value} (target: {target})")
+
+    def agreement(self, text: str, ours: dict, peer: dict) -> None:
+        """Speeds mean nothing unless the answers agree."""
+        if "estimates" in ours and "estimates" in peer:
+            gaps = [
+                abs(peer["estimates"][k][0] - m) / sd
+                for k, (m, sd) in ours["estimates"].items()
+                if k in peer["estimates"]
+            ]
+            self.findings.append(f"{text}: {len(gaps)} estimates agree within {max(gaps):.2g} sd")
+
+    def twin(self, model: str = FLAGSHIP) -> dict:
+        return self.measure(f"{model}, twin", "ours.nuts", model=model)
+
+
+def flagship(run: Run, options: argparse.Namespace) -> None:
+    ours, plain = run.twin(), run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
+    run.agreement("Flagship and plain PyMC", ours, plain)
+    if "least_ess" in ours:
+        per_400 = {"seconds": 400 / ours["ess_per_second"]}
+        run.ratio("Time share", per_400, plain, "seconds", "1/6 = 0.167 or less")
+    run.ratio("Flagship, ESS per second over plain PyMC's", ours, plain, "ess_per_second", "about 500")
+
+
+def scenarios(run: Run, options: argparse.Namespace) -> None:
+    result = run.measure("8 scenarios, 200 draws", "ours.scenarios", model=FLAGSHIP)
+    run.ratio("Scenarios over the flagship's fit", result, run.twin(), "seconds", "under 0.5")
+
+
+def papers(run: Run, options: argparse.Namespace) -> None:
+    limits = {"pitt-sigle": "4 or less", "van-soest-saha": "none"}
+    for model in OTHERS:
+        text = f"{model} over the flagship, on twins"
+        run.ratio(text, run.twin(model), run.twin(), "seconds", limits.get(model, "1 or less"))
+    if options.survey:
+        own = run.measure(f"{FLAGSHIP}, survey", "ours.nuts", model=FLAGSHIP, data=options.survey)
+        for model in OTHERS[:-1]:
+            result = run.measure(f"{model}, survey", "ours.nuts", model=model, data=options.survey)
+            run.ratio(
+                f"{model} over the flagship, on the survey",
+                result,
+                own,
+                "seconds",
+                limits.get(model, "1 or less"),
+            )
+    if options.women:
+        run.measure("pitt-sigle, survey", "ours.nuts", model="pitt-sigle", data=options.women)
+
+
+def peers(run: Run, options: argparse.Namespace) -> None:
+    for law in ("lognormal", "weibull"):
+        ours = run.measure(f"{law}, NUTS", "ours.spells_nuts", law=law)
+        for peer in ("bambi", "brms"):
+            theirs = run.measure(f"{law}, {peer}", f"peers.{peer}", law=law)
+            run.agreement(f"{law} and {peer}", ours, theirs)
+            run.ratio(f"{law}, ESS per second over {peer}'s", ours, theirs, "ess_per_second", "10")
+
+
+def ml(run: Run, options: argparse.Namespace) -> None:
+    for law in ("lognormal", "weibull", "cox"):
+        ours = run.measure(f"{law}, ML", "ours.spells_ml", law=law)
+        for peer, target in (("lifelines", "1 or less"), ("survival", "none")):
+            theirs = run.measure(f"{law}, {peer}", f"peers.{peer}", law=law)
+            run.agreement(f"{law} by ML and {peer}", ours, theirs)
+            run.ratio(f"{law} by ML, time over {peer}'s", ours, theirs, "seconds", target)
+
+
+def monthly(run: Run, options: argparse.Namespace) -> None:
+    size = {"model": "pitt-sigle", "mothers": options.monthly_women}
+    ours = run.measure("pitt-sigle, small twin", "ours.nuts", **size)
+    plain = run.measure("pitt-sigle, small twin, plain PyMC", "peers.plain_pymc", **size)
+    run.agreement("Monthly and plain PyMC", ours, plain)
+    run.ratio("Monthly, ESS per second over plain PyMC's", ours, plain, "ess_per_second", "10")
+
+
+def scaling(run: Run, options: argparse.Namespace) -> None:
+    large = run.measure(f"{FLAGSHIP}, twin x 10", "ours.nuts", model=FLAGSHIP, mothers=72_860)
+    run.ratio("Ten times the mothers, time per gradient", large, run.twin(), "gradient_ms", "12 or less")
+    run.ratio("Ten times the mothers, time per fit", large, run.twin(), "seconds", "20 or less")
+
+
+SECTIONS = {
+    section.__name__: section for section in (flagship, scenarios, papers, peers, ml, monthly, scaling)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sections", nargs="*", metavar="SECTION")
+    parser.add_argument("--survey", help="a DHS births file, on which `papers` also fits")
+    parser.add_argument("--women", help="a DHS women's file, for the monthly model")
+    parser.add_argument("--monthly-women", type=int, default=300, help="plain PyMC needs hours for all 2,597")
+    parser.add_argument("-o", "--output", type=Path, default=Path("benchmark.json"))
+    parser.add_argument("--resume", action="store_true", help="keep the measurements that the output holds")
+    parser.add_argument("--job", nargs=3, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        job, arguments, answer = options.job
+        module, function = job.split(".")
+        result = getattr(importlib.import_module(f"benchmarks.{module}"), function)(**json.loads(arguments))
+        Path(answer).write_text(json.dumps(result, default=float))
+        return
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    run = Run(options.output)
+    if options.resume and options.output.exists():
+        run.results = json.loads(options.output.read_text())
+    for name in options.sections or SECTIONS:
+        SECTIONS[name](run, options)
+    table = pd.DataFrame(run.results).T.reindex(columns=COLUMNS).astype(float)
+    print("", table.to_string(float_format="{:.4g}".format, na_rep=""), "", *run.findings, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""Our side of the benchmark: default settings throughout."""
+
+import time
+import timeit
+
+import pymc  # noqa: F401  (nobody's clock counts imports)
+from benchmarks.spells import FORMULA, spells
+from threadpoolctl import threadpool_limits
+
+import bayes_fertility as bf
+from bayes_fertility.counterfactuals import counterfactual_at
+from bayes_fertility.inference import Settings, build, quadrature
+from bayes_fertility.inference.density import Density
+from bayes_fertility.spec import parse_spec
+
+
+def _estimates(fit: bf.Fit) -> dict:
+    return {f"{row.equation}: {row.term}": (row.mean, row.sd) for row in fit.summary.itertuples()}
+
+
+def _gradient_ms(fit: bf.Fit, spec: bf.Spec, data) -> float:
+    """On one core, at the quadrature that the fit ended with."""
+    density = Density(build(spec, data, Settings(cores=1)))
+    kernel = quadrature.refined(density.likelihood.kernel, fit.run["quadrature"]["steps"])
+    density = density.with_fast(density.fast.with_kernel(kernel))
+    with threadpool_limits(1):
+        return 1000 * min(timeit.repeat(lambda: density(density.start), number=20, repeat=5)) / 20
+
+
+def _sampled(spec: bf.Spec, data) -> dict:
+    fit = bf.fit(spec, data, progress=False)
+    run = fit.run
+    result = {
+        "seconds": run["seconds"]["sampling"],
+        "compile": run["seconds"]["compile"],
+        "least_ess": run["min_ess_bulk"],
+        "r_hat": run["max_r_hat"],
+        "steps": run["steps_per_draw"],
+        "gradient_ms": _gradient_ms(fit, spec, data),
+        "estimates": _estimates(fit),
+    }
+    details = {
+        key: run[key] for key in ("converged", "draws", "divergences", "sampler_runs", "quadrature", "counts")
+    }
+    return result | details | ({"findings": bf.compare(fit).findings} if data.twin_of else {})
+
+
+def nuts(model: str, data: str | None = None, mothers: int | None = None) -> dict:
+    return _sampled(bf.load_spec(model), bf.read(data) if data else bf.simulate(model, mothers))
+
+
+def _spells_spec(law: str, effects: bool) -> bf.Spec:
+    keys = (
+        'family = "cox"\nties = "efron"' if law == "cox" else f'family = "duration"\ndistribution = "{law}"'
+    )
+    spec = parse_spec(f'{keys}\nequations.interval = "{FORMULA}"')
+    return spec.changed(effects={"mother": effects, "cluster": effects})
+
+
+def spells_nuts(law: str) -> dict:
+    return _sampled(_spells_spec(law, effects=True), bf.read(spells(law)))
+
+
+def spells_ml(law: str) -> dict:
+    """From a data frame to a finished fit, as for the peers: the best of five, so once compiled."""
+    spec, table = _spells_spec(law, effects=False), spells(law)
+
+    def fit() -> bf.Fit:
+        return bf.fit(spec, table, method="ml", progress=False)
+
+    first = fit()
+    seconds = min(timeit.repeat(fit, number=1, repeat=5))
+    return {"seconds": seconds, "compile": first.run["seconds"]["compile"], "estimates": _estimates(first)}
+
+
+def scenarios(model: str) -> dict:
+    """The first eight scenarios, each run 200 times at the printed estimates for the twin's mothers."""
+    spec = bf.load_spec(model, "published")
+    names = list(spec.scenarios)[:8]
+    counterfactual_at(spec, scenarios=names[:2], draws=4)  # compiles
+    began = time.perf_counter()
+    counterfactual_at(spec, scenarios=names, draws=200)
+    return {"seconds": time.perf_counter() - began}

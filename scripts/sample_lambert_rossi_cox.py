@@ -1,0 +1,12 @@
+"""Set everything up and fit the Cox model of Lambert and Rossi (2014).
+
+    python scripts/sample_lambert_rossi_cox.py [DATA] [any option of `bayes-fertility fit`]
+
+Without DATA it fits the synthetic twin.
+"""
+
+import sys
+
+from environment import sample
+
+sys.exit(sample("lambert-rossi-cox"))
