@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayes_fertility.numerics import exp, inline, jit, log, normal_parts
+from bayes_fertility.numerics import exp, inline, inner, log, normal_parts
 
 NORMAL, LOGISTIC, EXTREME = range(3)
 NO_FRAILTY, GAMMA, INVERSE_GAUSSIAN = range(3)
@@ -87,7 +87,7 @@ def _inverse_gaussian(total: float, variance: float) -> Five:
     return value, slope, -log(root), -0.5 * value * value * slope, slope * slope
 
 
-@jit
+@inner
 def fill_hazards(distribution: int, z: np.ndarray, gaussian: int, size: int, table: np.ndarray) -> None:
     """The table for the first ``size`` of ``z``, without frailty.
 
@@ -115,7 +115,7 @@ def _chain(frail: Five, k: float, variance: float, g: float, h: float, r_z: floa
     return log_slope, pull, pull * (k * pull + r_z), h * slope, -g * power
 
 
-@jit
+@inner
 def add_frailty(frailty: int, variance: np.ndarray, size: int, table: np.ndarray) -> None:
     g, g_z, r, r_z, r_zz = table[G], table[G_Z], table[R], table[R_Z], table[R_ZZ]
     g_v, r_v = table[G_V], table[R_V]

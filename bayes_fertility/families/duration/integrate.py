@@ -31,7 +31,7 @@ from bayes_fertility.families.duration.terms import (
     fill_stopping,
     time_terms,
 )
-from bayes_fertility.numerics import exp, jit, log
+from bayes_fertility.numerics import exp, inner, jit, log
 
 # The rows of `points`, which describe each point at zero effects.
 Z, REACH, VARIANCE, LOGIT = range(4)
@@ -66,7 +66,7 @@ class Work(NamedTuple):
     terms: np.ndarray
 
 
-@jit
+@inner
 def _evaluate(work: Work, factor: np.ndarray) -> None:
     """The terms for time, with each mother's x at ``factor``."""
     size, x, z = work.ends[3], work.x, work.z
@@ -119,7 +119,7 @@ def _place(work: Work, tolerance: float, mode: np.ndarray, sd: np.ndarray) -> No
             return
 
 
-@jit
+@inner
 def _add_node(work: Work, weight: np.ndarray, y: float, sums: np.ndarray) -> None:
     """Add the terms' slopes at one node, where each mother has that ``weight``."""
     terms, x, point_weight = work.terms, work.x, work.weight

@@ -18,7 +18,7 @@ from bayes_fertility.families.duration.distributions import (
     left_tail,
     log1p,
 )
-from bayes_fertility.numerics import exp, inline, jit, log
+from bayes_fertility.numerics import exp, inline, inner, log
 
 # The rows of a table of terms. Derivatives are in each point's z, the frailty variance, and the logit of
 # stopping; the curvature is in a shift of all the spell's z. With stopping, `WAITING` is the chance that she
@@ -40,7 +40,7 @@ def _within(gap: float) -> tuple[float, float]:
     return log(chance), (0.0 if gap > 500.0 else rest / chance)
 
 
-@jit
+@inner
 def time_terms(distribution: int, ends: Ends, z: np.ndarray, hazards: np.ndarray, terms: np.ndarray) -> None:
     """The log of the density in z, of the survival, or of the window's chance S(lower) - S(upper)."""
     g, g_z, g_v, r_z = hazards[G], hazards[G_Z], hazards[G_V], hazards[R_Z]
@@ -81,7 +81,7 @@ def _log_sum(a: float, b: float) -> tuple[float, float]:
     return max(a, b) + log1p(small), share
 
 
-@jit
+@inner
 def fill_stopping(logit: np.ndarray, size: int, chances: np.ndarray) -> None:
     """In two rows: log(1 - p) and p, where p is the chance of stopping."""
     log_go_on, stop = chances[0], chances[1]
@@ -90,7 +90,7 @@ def fill_stopping(logit: np.ndarray, size: int, chances: np.ndarray) -> None:
         log_go_on[i] = -logged
 
 
-@jit
+@inner
 def add_stopping(ends: Ends, logit: np.ndarray, chances: np.ndarray, terms: np.ndarray) -> None:
     """A closed spell gains the factor 1 - p, and an open one becomes p + (1 - p) S."""
     time, value, waiting, d_stop = terms[TIME], terms[VALUE], terms[WAITING], terms[D_STOP]

@@ -70,3 +70,11 @@ def test_replicates_at_the_truth_look_like_the_data():
     closed = [table.query("closed == 1")["months"] for table in (first.table, again)]
     assert stats.ks_2samp(*closed).pvalue > 0.01 and not closed[0].isin(closed[1]).any()
     assert again["closed"].mean() == pytest.approx(first.table["closed"].mean(), abs=0.02)
+
+
+def test_nuts_agrees_with_maximum_likelihood():
+    data = twin(SPEC, TRUTH, 400, np.random.default_rng(0))
+    nuts, ml = (bf.fit(SPEC, data, method=method, progress=False) for method in ("nuts", "ml"))
+    assert nuts.converged
+    assert ((nuts.point - ml.point).abs().to_numpy() < 0.5 * ml.summary["sd"]).all()
+    assert nuts.summary["sd"].to_numpy() == pytest.approx(ml.summary["sd"].to_numpy(), rel=0.2)
