@@ -7,14 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayes_fertility.batches import batch as batch
+    from bayes_fertility.checks import check as check
+    from bayes_fertility.checks import leave_one_out as leave_one_out
     from bayes_fertility.comparison import compare as compare
     from bayes_fertility.counterfactuals import counterfactual as counterfactual
+    from bayes_fertility.counterfactuals import counterfactual_at as counterfactual_at
     from bayes_fertility.errors import InputError as InputError
     from bayes_fertility.fits import Fit as Fit
     from bayes_fertility.fits import load_fit as load_fit
     from bayes_fertility.histories.description import describe as describe
     from bayes_fertility.predictions import predict as predict
     from bayes_fertility.readers import read as read
+    from bayes_fertility.reports import report as report
     from bayes_fertility.spec import Prior as Prior
     from bayes_fertility.spec import Spec as Spec
     from bayes_fertility.spec import load_spec as load_spec
@@ -35,6 +40,11 @@ _HOMES = {
     "compare": "comparison",
     "counterfactual": "counterfactuals",
     "predict": "predictions",
+    "counterfactual_at": "counterfactuals",
+    "check": "checks",
+    "leave_one_out": "checks",
+    "report": "reports",
+    "batch": "batches",
     "Spec": "spec",
     "Prior": "spec",
     "Fit": "fits",

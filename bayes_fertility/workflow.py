@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_fertility import twins
+from bayes_fertility import published, twins
 from bayes_fertility.families.base import Method
 from bayes_fertility.fits import Fit, folder, load_fit
 from bayes_fertility.histories import Data
@@ -90,13 +90,16 @@ def fit_into(
 ) -> Fit:
     """Fit, with checkpoints, and write the whole folder."""
     folder.require_writable(path, overwrite)
+    published.printed(spec)  # a mistake in a user's printed tables should not wait until after sampling
     # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
     checkpoint = path / folder.CHECKPOINT if model is None else None
     result = estimate(spec, data, settings, progress, checkpoint, model)
     progress("Writing the results", 0, None)
+    from bayes_fertility.reports import write_views
+
     with folder.staged(path, overwrite) as stage:
         result.write_files(stage)
-        _write_views(result, stage)
+    write_views(path, result)  # after the fit is safe: `compare` and `report` can make these again
     return result
 
 
@@ -107,27 +110,6 @@ def fit_once(path: Path, spec: Spec, data: Data, settings: Settings, overwrite: 
         if earlier.run["key"] == run_key(spec, data, settings):
             return earlier
     return fit_into(path, spec, data, settings, overwrite)
-
-
-def _write_views(result: Fit, path: Path) -> None:
-    from bayes_fertility.comparison import compare_with_print
-    from bayes_fertility.plots.forest import plot_forest
-    from bayes_fertility.plots.kaplan_meier import plot_baseline, plot_kaplan_meier
-    from bayes_fertility.plots.rain import plot_seasons
-    from bayes_fertility.plots.style import save
-
-    if result.spec.published:
-        comparison = compare_with_print(result)
-        comparison.save(path)
-        save(plot_forest(comparison), path / "comparison.png")
-    plots = {
-        "kaplan_meier": lambda table: plot_kaplan_meier(table, result.tables.get("log_rank")),
-        "baseline": lambda table: plot_baseline({result.spec.name: table}),
-        "seasons": plot_seasons,
-    }
-    for name, plot in plots.items():
-        if len(result.tables.get(name, ())):
-            save(plot(result.tables[name]), path / f"{name}.png")
 
 
 def _spec(spec: Model, priors: Mapping[Any, Any] | None = None) -> Spec:

@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from bayes_fertility.cli.batch import batch
+from bayes_fertility.cli.check import check
 from bayes_fertility.cli.compare import compare
 from bayes_fertility.cli.console import BAD_INPUT, complain
 from bayes_fertility.cli.counterfactual import counterfactual
@@ -11,6 +13,7 @@ from bayes_fertility.cli.describe import describe
 from bayes_fertility.cli.fit import fit
 from bayes_fertility.cli.listing import list_models
 from bayes_fertility.cli.predict import predict
+from bayes_fertility.cli.report import report
 from bayes_fertility.cli.simulate import simulate
 from bayes_fertility.errors import InputError
 
@@ -22,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_models)
-for command in (describe, simulate, fit, compare, counterfactual, predict):
+for command in (describe, simulate, fit, compare, counterfactual, predict, check, report, batch):
     app.command()(command)
 
 

@@ -46,7 +46,7 @@ def fit(
     overwrite: Overwrite = False,
     reading: Any = None,
 ) -> None:
-    """Fit a model, compare it with its paper, and write a report. An interrupted fit goes on when run again."""
+    """Fit a model, compare it with its paper, and write a report. Run again, an interrupted fit goes on."""
     from bayes_fertility import twins
     from bayes_fertility.fits import folder
     from bayes_fertility.inference import Settings

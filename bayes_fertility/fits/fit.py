@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,8 @@ class Fit:
     tables: dict[str, pd.DataFrame]
     notices: tuple[str, ...]
     run: dict[str, Any]
+    # (draws, mothers), only for a model with added terms. It describes single women, so it is never saved.
+    mother_log_likelihood: np.ndarray | None = None
 
     @property
     def method(self) -> str:
@@ -83,8 +85,8 @@ class Fit:
             self.write_files(stage)
 
     def write_files(self, stage: Path) -> None:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        netcdf.write(stage / folder.FIT, **parts)
+        parts = (self.spec, self.idata, self.summary, self.derived, self.tables, self.notices, self.run)
+        netcdf.write(stage / folder.FIT, *parts)
         folder.write_tables(stage, {"summary": self.summary, "derived": self.derived, **self.tables})
         folder.write_run(stage, {**self.run, "notices": self.notices})
 

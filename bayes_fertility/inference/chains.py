@@ -63,7 +63,7 @@ class _Chain:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its empty warm-up
             statistics = (self._sampler.inspect() if self.finished is None else self.finished)["sample_stats"]
         arrays = {name: statistics[theirs].to_numpy()[0, :draws] for name, theirs in STATISTICS.items()}
-        for name in ("values", "log_prior", "cluster_effects"):
+        for name in vars(self.records[0]):
             arrays[name] = np.array([getattr(record, name) for record in self.records[:draws]])
         return arrays | {"diverging": arrays["diverging"] == 1, "n_steps": arrays["n_steps"].astype(int)}
 

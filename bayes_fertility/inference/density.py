@@ -28,6 +28,7 @@ class Recorded:
     values: np.ndarray  # the outputs, end to end
     log_prior: float  # of the variables above the effects
     cluster_effects: np.ndarray
+    by_mother: np.ndarray  # her log-likelihood, if added terms make it impossible to rebuild later
 
 
 class Density:
@@ -79,7 +80,9 @@ class Density:
     def record(self, position: np.ndarray) -> Recorded:
         log_prior, flat, *outputs = self._run(self._kept, position)
         effects = self.fast.cluster_effects(flat).ravel() if self.fast else flat
-        return Recorded(np.concatenate(outputs, axis=None), float(log_prior), effects.astype(np.float32))
+        by_mother = self.fast.evaluate(flat).by_mother if self.fast and self.fast.offsets else np.zeros(0)
+        small = [array.astype(np.float32) for array in (effects, by_mother)]
+        return Recorded(np.concatenate(outputs, axis=None), float(log_prior), *small)
 
     def values(self, position: np.ndarray) -> list[np.ndarray]:
         """The position, variable by variable."""

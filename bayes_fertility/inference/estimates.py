@@ -1,6 +1,6 @@
 """The two estimators, each from a likelihood to labelled draws and a summary."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,13 +15,14 @@ from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.inference.survey import design_correction, score_variance
 from bayes_fertility.inference.timing import Clock
 from bayes_fertility.inference.traces import Checkpoint, Output, Trace
-from bayes_fertility.parameters import key_index
+from bayes_fertility.parameters import LEVELS, key_index
 from bayes_fertility.progress import Progress
 
 if TYPE_CHECKING:
     import pymc as pm
 
 ML_DRAWS = 1000
+_BOUNDS = {"sd": (0.0, np.inf), "corr": (-1.0, 1.0)}
 _NAMED = 8  # parameters named in a message
 
 
@@ -31,7 +32,8 @@ class Estimate:
     summary: pd.DataFrame  # indexed by equation and term
     run: dict[str, Any]
     failures: list[str]  # why it is not converged, each with what to try
-    notices: list[str] = field(default_factory=list)
+    notices: list[str]
+    by_mother: np.ndarray | None = None
 
 
 def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: Progress) -> Estimate:
@@ -40,13 +42,9 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
     half_width = ndtri(0.975) * found.standard_error
     summary = pd.DataFrame({"mean": found.estimate, "sd": found.standard_error})
     summary = summary.assign(lower=found.estimate - half_width, upper=found.estimate + half_width)
-    # An interval for an sd or a correlation has to respect its bounds.
-    bounded = [key for key in summary.index if key[1].startswith(("sd(", "corr("))]
-    for column, bound in (("lower", np.maximum), ("upper", np.minimum)):
-        limits = [
-            {"lower": -(k[1][0] == "c"), "upper": 1 if k[1][0] == "c" else np.inf}[column] for k in bounded
-        ]
-        summary.loc[bounded, column] = bound(summary.loc[bounded, column], limits)
+    for key in summary.index:  # an interval has to respect the bounds of an sd or a correlation
+        if key[0] in LEVELS and (bounds := _BOUNDS.get(key[1].partition("(")[0])):
+            summary.loc[key, ["lower", "upper"]] = summary.loc[key, ["lower", "upper"]].clip(*bounds)
     summary[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
     effects = np.tile(found.cluster_effects.ravel(), (1, len(found.draws), 1))
     trace = Trace({"values": found.draws.to_numpy()[None], "cluster_effects": effects})
@@ -125,7 +123,8 @@ def by_nuts(
         state.resumed_from
     )
     failures = _failures(summary, trace, state.quadrature_error, settings)
-    return Estimate(trace.labelled(density.outputs, likelihood), summary, run, failures, notices)
+    by_mother = np.concatenate(trace.arrays["by_mother"]) if trace.arrays["by_mother"].size else None
+    return Estimate(trace.labelled(density.outputs, likelihood), summary, run, failures, notices, by_mother)
 
 
 def _log_likelihood(surface: ml.Surface, point: np.ndarray, unsized: bool) -> float:
@@ -146,7 +145,7 @@ def _users_keys(outputs: list[Output], likelihood: Likelihood) -> list[tuple[str
 
 
 def _correct_for_design(values: np.ndarray, surface: ml.Surface, point: np.ndarray, priors: Priors) -> None:
-    """Stretch the draws of coefficients and scalars, in place, to the spread that the survey's design implies."""
+    """Stretch the draws of coefficients and scalars, in place, to the spread that the design implies."""
     coordinates, layout = surface.coordinates, surface.likelihood.layout
     information, scores = surface.information(point)
     count = coordinates.direct
@@ -190,7 +189,8 @@ def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, sett
             )
         failures.append(
             f"R-hat is above {convergence.MAX_R_HAT} (at worst {slow['r_hat'].max():.3f}) or bulk ESS below "
-            f"{convergence.MIN_ESS} (at least {slow['ess_bulk'].min():.0f}) for {_names(list(slow.index))}. {remedy}"
+            f"{convergence.MIN_ESS} (at worst {slow['ess_bulk'].min():.0f}) for "
+            f"{_names(list(slow.index))}. {remedy}"
         )
     if trace.divergences:
         failures.append(

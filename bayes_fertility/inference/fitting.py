@@ -107,6 +107,12 @@ def _with_variables(spec: Spec, data: Data) -> Data:
 
 def _likelihood(spec: Spec, data: Data, settings: Settings) -> tuple[Likelihood, Priors]:
     problem = prepare(spec, data, settings.method)
+    if settings.weighted and problem.samples_mothers:
+        notice = (
+            "A weight belongs to a mother's likelihood with her effect integrated out, which this family "
+            "lacks. Mother effects are left out; the design's errors allow for her repeated spells."
+        )
+        problem = prepare(spec.changed(effects={"mother": False}), data.with_notice(notice), settings.method)
     if settings.weighted:
         require_weights(problem)
     else:  # so that nothing derived from the fit uses them
@@ -166,9 +172,8 @@ def _assemble(found: Estimate, likelihood: Likelihood, priors: Priors, data: Dat
         "digest": data.digest,
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
     }
-    return Fit(
-        problem.spec, found.idata, summary, _summarised(derived), tables, tuple(dict.fromkeys(notices)), run
-    )
+    told = tuple(dict.fromkeys(notices))
+    return Fit(problem.spec, found.idata, summary, _summarised(derived), tables, told, run, found.by_mother)
 
 
 def _summarised(derived: Derived) -> pd.DataFrame:

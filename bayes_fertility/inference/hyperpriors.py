@@ -115,7 +115,7 @@ def _loadings(priors: Priors, start: np.ndarray, theta: Any) -> tuple[dict[str, 
 
 
 def _magnitudes(priors: Priors, start: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
-    """By level, each loading's sd (or, for the follower, itself): those with the default prior, and the rest."""
+    """By level, each loading's sd (for the follower, itself): those with default priors, and the rest."""
     layout, effects = priors.layout, priors.layout.effects
     rows, size = layout.shape
     row_of, column_of = np.divmod(np.arange(rows * size), size)

@@ -3,7 +3,7 @@
 Nearly all the arithmetic of a fast formulation is in its kernel. The graph around it has a few hundred tiny
 nodes, which numba takes a minute to compile and PyTensor's own Python mode takes milliseconds to run. Called
 as bare NumPy functions they need no compiling and a fraction of a millisecond. An Op that has no shortcut
-here runs its own `perform`, so any PyMC model works. Nothing is stored between calls, so threads can share it.
+here runs its own `perform`, so any PyMC model works. It keeps no state, so threads can share it.
 """
 
 import functools

@@ -37,7 +37,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Trace:
-    """Every array is (chains, draws, ...): `values`, `cluster_effects`, `log_prior` and the `STATISTICS`."""
+    """Every array is (chains, draws, ...): the fields of `density.Recorded`, and the `STATISTICS`."""
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
 

@@ -79,7 +79,8 @@ def test_quick_commands_and_bad_input_do_not_import_pymc(run):
     script = """
 import sys
 from bayes_fertility.cli import main
-for command in ("--help", "list", "describe spells.csv", "fit mine.toml spells.csv --variant impossible -o out"):
+bad = "fit mine.toml spells.csv --variant impossible -o out"
+for command in ("--help", "list", "describe spells.csv", bad):
     try:
         main(command.split())
     except SystemExit as stopped:
