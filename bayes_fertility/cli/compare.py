@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.report import refresh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +41,7 @@ def compare(
     show_comparison(comparison)
     write_comparison(comparison, output or folder)
     say(f"Wrote comparison.csv, comparison_figures.csv and comparison.png in {output or folder}.")
+    refresh(output or folder)
 
 
 def write_comparison(comparison: "Comparison", folder: Path) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from bayes_fertility.cli.console import notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.cli.report import refresh
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def counterfactual(
         result = counterfactuals.counterfactual(fit, rows, given, draws=draws, seed=seed)
     show_counterfactuals(result)
     say(f"Wrote {', '.join(path.name for path in write_counterfactuals(result, folder))} in {folder}.")
+    refresh(folder)
 
 
 def _folder(source: str, published: bool, variant: str | None, output: Path | None) -> Path:
@@ -97,20 +99,12 @@ def write_counterfactuals(result: "Counterfactuals", folder: Path) -> list[Path]
 
 
 def show_counterfactuals(result: "Counterfactuals") -> None:
+    from bayes_fertility.counterfactuals.base import HOW_TO_READ, labelled
+
     say(result.title, "bold")
-    headings = {"change_percent": "change %", "published": "printed", "mc_error": "MC error"}
-    headings |= {"lower": "2.5%", "upper": "97.5%"}
-    columns = ["outcome", "level", "change_percent", "lower", "upper", "published", "mc_error"]
-    if result.table["published_change"].notna().any():
-        columns += ["change", "published_change"]
-        headings["published_change"] = "printed change"
-    table = result.table.assign(outcome=result.table["outcome"].map(result.outcomes))
-    if not table["mc_error"].any():
-        columns.remove("mc_error")
-    for name, rows in table.groupby("scenario", sort=False):
+    for name, rows in labelled(result.table, result.outcomes).items():
         label = result.scenarios[name]
-        shown = rows[columns].dropna(axis="columns", how="all").rename(columns=headings)
-        show_table(shown, f"{name}: {label}" if label else name)
-    say("Where a row has a change in %, the columns after it refer to that; elsewhere, to the level.")
+        show_table(rows, f"{name}: {label}" if label else name)
+    say(HOW_TO_READ)
     for text in result.notices:
         notice(text)

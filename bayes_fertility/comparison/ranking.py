@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility import published
+from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import DataError
 
 if TYPE_CHECKING:
@@ -35,6 +36,9 @@ class Ranking:
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Fits of the same data, the lowest AIC first", self.notes, {"": self.table})
 
 
 def _count(fit: Fit, name: str) -> Any:

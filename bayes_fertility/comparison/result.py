@@ -15,6 +15,7 @@ from bayes_fertility.comparison import checks
 from bayes_fertility.comparison.kinds import Kind, classify, counts_beside_print, departures
 from bayes_fertility.comparison.ranking import criteria
 from bayes_fertility.comparison.verdicts import judge
+from bayes_fertility.display import notebook_html
 from bayes_fertility.files import write_csv
 from bayes_fertility.parameters import Key
 
@@ -45,6 +46,11 @@ class Comparison:
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.title}: {self.kind}. {self.meaning}", *self.notes, *self.findings])
+
+    def _repr_html_(self) -> str:
+        columns = ["table", "equation", "term", "published", "published_se", "mean", "sd", "z", "verdict"]
+        lines = [self.meaning, *self.notes, *self.findings]
+        return notebook_html(f"{self.title}: {self.kind}", lines, {"": self.table[columns]})
 
     def save(self, folder: Path | str) -> None:
         write_csv(self.table, Path(folder) / "comparison.csv")

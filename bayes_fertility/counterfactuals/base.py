@@ -9,6 +9,7 @@ A family plugs in with a module named in `SIMULATORS`, which has::
 Combining scenarios, changing parameters, benchmarks, intervals and files are written once, for all.
 """
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,10 +18,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.files import write_csv
+from bayes_fertility.display import notebook_html
+from bayes_fertility.files import write_csv, write_text
 from bayes_fertility.parameters import EffectStructure
 
 SIMULATORS = {"sequence": "histories", "monthly": "rain"}
+ABOUT = "counterfactuals.json"
+HOW_TO_READ = "Where a row has a change in %, the columns after it refer to that; elsewhere, to the level."
 
 
 class World(NamedTuple):
@@ -97,10 +101,34 @@ class Counterfactuals:
         shown = self.table.loc[:, "scenario":"mc_error"]  # type: ignore[misc]
         return f"{self.title}\n{shown.to_string(index=False, na_rep='', float_format='{:.3f}'.format)}"
 
+    def _repr_html_(self) -> str:
+        tables = {
+            ": ".join(filter(None, [name, self.scenarios.get(name)])): rows
+            for name, rows in labelled(self.table, self.outcomes).items()
+        }
+        return notebook_html(self.title, [HOW_TO_READ, *self.notices], tables)
+
     def save(self, folder: str | Path) -> list[Path]:
-        """Write the tables as CSV files, and return their paths."""
+        """Write the tables as CSV files and their labels as JSON, and return the tables' paths."""
         tables = {"counterfactuals": self.table, f"counterfactuals_by_{self.axis}": self.paths, **self.tables}
         paths = [Path(folder) / f"{name}.csv" for name in tables]
         for table, path in zip(tables.values(), paths, strict=True):
             write_csv(table, path)
+        labels = {"outcomes": dict(self.outcomes), "scenarios": dict(self.scenarios)}
+        about = {"title": self.title, **labels, "notices": self.notices}
+        write_text(json.dumps(about, indent=2, ensure_ascii=False) + "\n", Path(folder) / ABOUT)
         return paths
+
+
+def labelled(table: pd.DataFrame, outcomes: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+    """Each scenario's rows of `Counterfactuals.table`, under headings for people."""
+    headings = {"change_percent": "change %", "published": "printed", "mc_error": "MC error"}
+    headings |= {"lower": "2.5%", "upper": "97.5%", "published_change": "printed change"}
+    columns = ["outcome", "level", "change_percent", "lower", "upper", "published"]
+    columns += ["mc_error"] * bool(table["mc_error"].any())
+    columns += ["change", "published_change"] * bool(table["published_change"].notna().any())
+    table = table.assign(outcome=[outcomes.get(name, name) for name in table["outcome"]])
+    return {
+        str(name): rows[columns].dropna(axis="columns", how="all").rename(columns=headings)
+        for name, rows in table.groupby("scenario", sort=False)
+    }

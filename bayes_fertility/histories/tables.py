@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility import files
+from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories.rain import Rain
 from bayes_fertility.histories.variables import NEED_SEX
@@ -50,6 +51,16 @@ class _Table:
     def __repr__(self) -> str:
         women = self.table["mother"].nunique()
         return f"<{type(self).__name__} from {self.source}: {len(self.table):,} rows, {women:,} women>"
+
+    def _repr_html_(self) -> str:
+        """Columns and counts, but no rows: a survey's are licensed, and notebooks get shared."""
+        lines = [f"Synthetic: simulated from the printed estimates of {self.twin_of}."] * bool(self.twin_of)
+        lines += [f"Women set aside ({reason}): {count:,}." for reason, count in self.dropped.items()]
+        table = self.table.drop(columns=[FILE_ROW, "mother"], errors="ignore")
+        columns = pd.DataFrame({"known": table.count(), "distinct": table.nunique()})
+        columns["mean"] = table.mean(numeric_only=True)
+        tables = {"The rows are in `table`.": columns.reset_index(names="column")}
+        return notebook_html(repr(self)[1:-1], [*lines, *self.notices], tables)
 
     @cached_property
     def digest(self) -> str:

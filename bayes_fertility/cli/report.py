@@ -1,0 +1,27 @@
+"""`report`: a fit's folder as one HTML file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayes_fertility.cli.console import say
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A fit's folder.")],
+    latex: Annotated[bool, typer.Option("--latex", help="Also write each table as report_NAME.tex.")] = False,
+) -> None:
+    """Write report.html from a fit, with the scenarios and checks that lie in its folder."""
+    from bayes_fertility.reports import write_report
+
+    path = write_report(folder, latex=latex)
+    say(f"Wrote {path}" + (f", and its tables as {path.with_name('report_*.tex')}." if latex else "."))
+
+
+def refresh(folder: Path) -> None:
+    """For a command that has added to a fit's folder."""
+    from bayes_fertility.reports import refresh_report
+
+    if path := refresh_report(folder):
+        say(f"Updated {path}.")

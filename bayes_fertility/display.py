@@ -1,0 +1,49 @@
+"""Numbers, tables and results as people read them. Text from users' files stays text."""
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NOTEBOOK_ROWS = 200
+
+
+def cell(value: Any) -> str:
+    """A table's entry. A missing one is empty."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if value != value:
+        return ""
+    if abs(value) >= 1e9:
+        return f"{value:.2g}"
+    if abs(value) >= 1000 or (value.is_integer() and abs(value) > 1):
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+
+
+def as_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Every entry as `cell` writes it, less the columns that are empty. Whole columns show no decimals."""
+    text = table.astype(object).where(table.notna(), None).map(cell)
+    for name, column in table.select_dtypes("float").items():
+        if (column.dropna() % 1 == 0).all() and column.abs().max() < 1e9:
+            text[name] = column.map(lambda value: f"{value:,.0f}" if value == value else "")
+    return text.loc[:, (text != "").any()] if len(text) else text
+
+
+def notebook_html(
+    title: str, lines: Iterable[str] = (), tables: Mapping[str, "pd.DataFrame"] | None = None
+) -> str:
+    """What a `_repr_html_` returns: a title, some sentences, and tables by caption."""
+    parts = [f"<p><b>{html.escape(title)}</b></p>"]
+    parts += [f"<p>{html.escape(line)}</p>" for line in lines if line]
+    for caption, table in (tables or {}).items():
+        if len(table):
+            parts += [f"<p><i>{html.escape(caption)}</i></p>"] * bool(caption)
+            parts.append(as_text(table.head(_NOTEBOOK_ROWS)).to_html(index=False, border=0))
+            parts += [f"<p>… and {len(table) - _NOTEBOOK_ROWS:,} more rows.</p>"] * (
+                len(table) > _NOTEBOOK_ROWS
+            )
+    # These classes stop Jupyter from reading dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
