@@ -87,9 +87,13 @@ def _named(*parts: str, setting: Setting) -> str:
 
 def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
     """The rows with the values set. A covariate that is newly switched on gets its usual date."""
-    dates = fit.spec.switches.values() if isinstance(fit.spec, DurationSpec) else []
-    usual = {name: fit.tables["typical"][name].iloc[0] for date in dates for name in date.variables}
-    return frame.fillna(usual).assign(**setting)
+    switches = fit.spec.switches if isinstance(fit.spec, DurationSpec) else {}
+    usual = {
+        name: frame[name].where(frame[switch] != 0, fit.tables["typical"][name].iloc[0])
+        for switch in switches.keys() & setting.keys()
+        for name in switches[switch].variables.difference(*(f.variables for f in fit.spec.formulas.values()))
+    }
+    return frame.assign(**usual | setting)
 
 
 def women(fit: Fit, settings: list[Setting]) -> list[Subject]:

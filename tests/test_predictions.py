@@ -104,6 +104,17 @@ def test_a_group_is_the_average_of_its_spells(sure, data):
     assert found["mean"].to_numpy() == pytest.approx(expected.to_numpy(), rel=2e-3)
 
 
+def test_a_covariate_that_is_switched_on_gets_its_usual_date(data):
+    died = data.table["x"] > 1
+    data = data.with_table(data.table.assign(died=died * 1.0, death_age=np.where(died, 5.0, 90.0)))
+    fit = bf.fit(duration_spec("died", acts_from={"died": "death_age"}), data, method="ml", progress=False)
+    asked, usual, late = (
+        means(predict(fit, {"died": 1} | date, where="order == 1", data=data)).to_numpy()
+        for date in ({}, {"death_age": 5}, {"death_age": 90})
+    )
+    assert asked == pytest.approx(usual) and asked != pytest.approx(late, rel=0.01)
+
+
 def test_intervals_are_those_of_the_draws(fit):
     median = predict(fit, {"x": 0}, effects="zero").table.set_index("quantity").loc["median_spacing"]
     summary = fit.summary.set_index(["equation", "term"]).loc["interval", "Intercept"]
