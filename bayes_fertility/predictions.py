@@ -212,9 +212,9 @@ def _thinned(fit: Fit, subject: Subject) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _cluster_effects(fit: Fit, cluster: object, picked: np.ndarray) -> np.ndarray | None:
     """Her cluster's effects by equation and draw, if the fit has them."""
-    if not fit.spec.effects.cluster or "effects" not in fit.idata.children:
+    if not fit.spec.effects.cluster or "effects" not in fit.tree.children:
         return None
-    saved = fit.idata["effects"]["cluster_effect"]
+    saved = fit.tree["effects"]["cluster_effect"]
     labels = [str(label) for label in saved["cluster_id"].to_numpy()]
     values = (
         saved.isel(cluster_id=labels.index(level_name(cluster))).to_numpy().reshape(-1, saved.sizes["effect"])

@@ -1,6 +1,7 @@
 """The command line. Commands import the library only when they run, so that `--help` is quick."""
 
 import sys
+import warnings
 
 import typer
 
@@ -33,6 +34,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks a character must not cost a fit
             stream.reconfigure(errors="replace")
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     try:
         app(arguments, prog_name="bayes-fertility")
     except InputError as error:

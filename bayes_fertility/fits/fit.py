@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.fits import folder, netcdf
+from bayes_fertility.fits.compatibility import let_arviz_read_trees
 from bayes_fertility.histories import Data
 from bayes_fertility.parameters import Key, key_index
 from bayes_fertility.spec import Spec
@@ -32,7 +33,7 @@ class Fit:
     """The result of `fit` or `load_fit`."""
 
     spec: Spec  # as fitted: its variant and priors applied, less any terms that the data lacked
-    idata: xr.DataTree  # for ArviZ: `posterior`, `sample_stats`, and the clusters' `effects`
+    tree: xr.DataTree  # see `idata`
     summary: pd.DataFrame
     derived: pd.DataFrame  # marginal effects, predictions and descriptives
     tables: dict[str, pd.DataFrame]
@@ -40,6 +41,12 @@ class Fit:
     run: dict[str, Any]
     # (draws, mothers), only for a model with added terms. It describes single women, so it is never saved.
     mother_log_likelihood: np.ndarray | None = None
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, for ArviZ: `posterior`, `sample_stats`, and the clusters' `effects`."""
+        let_arviz_read_trees()
+        return self.tree
 
     @property
     def method(self) -> str:
@@ -57,7 +64,7 @@ class Fit:
     @cached_property
     def draws(self) -> pd.DataFrame:
         """A column per equation and term. By maximum likelihood, from the normal approximation."""
-        return draws_of(self.idata, list(self.point.index))
+        return draws_of(self.tree, list(self.point.index))
 
     @property
     def verdict(self) -> str:
@@ -85,7 +92,7 @@ class Fit:
             self.write_files(stage)
 
     def write_files(self, stage: Path) -> None:
-        parts = (self.spec, self.idata, self.summary, self.derived, self.tables, self.notices, self.run)
+        parts = (self.spec, self.tree, self.summary, self.derived, self.tables, self.notices, self.run)
         netcdf.write(stage / folder.FIT, *parts)
         folder.write_tables(stage, {"summary": self.summary, "derived": self.derived, **self.tables})
         folder.write_run(stage, {**self.run, "notices": self.notices})

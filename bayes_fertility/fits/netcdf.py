@@ -29,14 +29,14 @@ def plain(value: Any) -> Any:
 def write(
     path: Path,
     spec: Spec,
-    idata: xr.DataTree,
+    tree: xr.DataTree,
     summary: pd.DataFrame,
     derived: pd.DataFrame,
     tables: Mapping[str, pd.DataFrame],
     notices: tuple[str, ...],
     run: Mapping[str, Any],
 ) -> None:
-    tree = idata.copy()
+    tree = tree.copy()
     home = spec.home if spec.published else ""  # only printed tables are found by a path
     as_json = {
         "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
@@ -73,7 +73,7 @@ def read(path: Path) -> dict[str, Any]:
         about = json.loads(attrs["spec"])
         parts = {
             "spec": parse_spec(attrs["spec_toml"], **about | {"changes": tuple(about["changes"])}),
-            "idata": tree,
+            "tree": tree,
             "summary": pd.DataFrame(json.loads(attrs["summary"])),
             "derived": pd.DataFrame(json.loads(attrs["derived"])),
             "tables": {name: pd.DataFrame(table) for name, table in json.loads(attrs["tables"]).items()},

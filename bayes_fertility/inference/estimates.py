@@ -56,7 +56,7 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
     if not found.gain < ml.MAX_GAIN:
         failures.append(
             f"The search stopped short of a maximum (a further step promises {found.gain:.2g} in "
-            "log-likelihood). Simplify the effects or the formulas, or use NUTS, whose priors keep it bounded."
+            "log-likelihood). Simplify the effects or formulas, or use NUTS, whose priors keep it bounded."
         )
     if found.unidentified:
         notices.append(

@@ -13,7 +13,7 @@ _PARAMETERS, _BINS = 3, 15
 def plot_chains(fit: Fit) -> Figure:
     """Chains that agree overlap in the trace, and share the pooled ranks evenly (Vehtari et al., 2021)."""
     worst = fit.summary.sort_values("ess_bulk", na_position="first").head(_PARAMETERS)
-    chains = fit.idata["posterior"].sizes["chain"]
+    chains = fit.tree["posterior"].sizes["chain"]
     with styled(8.0, 0.5 + 1.5 * len(worst)) as figure:
         grid = figure.subplots(len(worst), 2, squeeze=False, sharex="col", width_ratios=[2, 1])
         for (trace, ranks), row in zip(grid, worst.itertuples(), strict=True):
