@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Literal
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def plot_kaplan_meier(curves: pd.DataFrame, log_rank: pd.DataFrame | None = None
 
 def plot_baseline(baselines: Mapping[str, pd.DataFrame]) -> Figure:
     """The `baseline` tables of one or more fits, by label: the median woman's curve at effects of zero."""
-    curves = {}
+    curves: dict[str, pd.DataFrame] = {}
     for label, table in baselines.items():
         several = "curve" in table and table["curve"].nunique() > 1
         parts = table.groupby("curve", sort=False) if several else [("", table)]
@@ -48,13 +49,13 @@ def _draw(axes: Axes, curves: Mapping[str, pd.DataFrame], end: float) -> None:
     lines = []
     for table in curves.values():
         # Only a curve that is estimated at the births themselves is a step function.
-        step = "post" if {"at_risk", "events"} & set(table.columns) else None
+        step: Literal["post"] | None = "post" if {"at_risk", "events"} & set(table.columns) else None
         start = pd.DataFrame({"months": [0.0], "survival": 1.0, "lower": 1.0, "upper": 1.0})
         table = pd.concat([start, table[start.columns]])
         lines += axes.plot(table["months"], table["survival"], drawstyle="steps-post" if step else "default")
         if len(curves) <= _MOST_BANDS:
-            band = (table[name] for name in ("months", "lower", "upper"))
-            axes.fill_between(*band, step=step, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
+            x, low, high = table["months"], table["lower"], table["upper"]
+            axes.fill_between(x, low, high, step=step, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
     axes.set(xlim=(0, end or 1), ylim=(0, 1.02))
     axes.grid(True)
     axes.legend(lines, map(plain, curves), fontsize=8, loc="upper right")

@@ -16,7 +16,7 @@ class CoxTwin(SpellsTwin):
     # [months, share still waiting] for the woman of `baseline_at`. The hazard is constant between two
     # points, and zero before the first and after the last.
     baseline: list[tuple[Annotated[FiniteFloat, Field(ge=0)], Annotated[float, Field(gt=0, le=1)]]] = Field(
-        [(8, 1.0), (18, 0.9), (24, 0.7), (36, 0.35), (60, 0.12), (120, 0.05)], min_length=2
+        default=[(8, 1.0), (18, 0.9), (24, 0.7), (36, 0.35), (60, 0.12), (120, 0.05)], min_length=2
     )
     baseline_at: dict[str, FiniteFloat | str] = {}  # her covariates; those not named are 0, or the reference
 
