@@ -89,7 +89,7 @@ class Kernel(Protocol):
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs: ...
 
     def finer(self) -> tuple[Kernel, ...]:
-        """The same likelihood with one step more accuracy, one kernel per direction that can be refined.
+        """The same likelihood with one step more accuracy, one kernel per direction, the cheapest first.
 
         Empty when it is exact or at its finest. Inference starts from a coarse rule and takes the steps
         that the posterior needs.

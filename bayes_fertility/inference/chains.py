@@ -1,5 +1,6 @@
 """Chains of nutpie's NUTS, running in the background while their draws are read."""
 
+import threading
 import time
 import warnings
 from collections.abc import Sequence
@@ -15,13 +16,17 @@ from bayes_fertility.inference.geometry import Geometry
 from bayes_fertility.inference.traces import STATISTICS, Trace
 
 _THINNING = 4  # of the positions that are kept
+# A fast formulation's chains wait after this share of the warm-up, until their density has been settled.
+_PAUSE = 0.7
 
 
 class _Chain:
     """Each chain has its own sampler, because nutpie doesn't tell a Python model which chain calls it."""
 
     def __init__(self, density: Density, geometry: Geometry, **options: Any) -> None:
-        self._density, self._geometry, self._tune = density, geometry, options["tune"]
+        self.density, self._geometry, self._tune = density, geometry, options["tune"]
+        self.pause, self.released = round(_PAUSE * self._tune) if density.fast else 0, threading.Event()
+        self.early: list[np.ndarray] = []  # positions of the warm-up's later part, up to the pause
         self.seen = 0
         self.records: list[Recorded] = []
         self.positions: list[np.ndarray] = []
@@ -55,6 +60,7 @@ class _Chain:
             ) from error
 
     def stop(self) -> None:
+        self.released.set()
         if self.finished is None:
             self._sampler.cancel()
         self._sampler = None  # it refers back to this chain, in a way that Python can't collect
@@ -69,16 +75,20 @@ class _Chain:
 
     def _log_density(self, y: np.ndarray) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):
-            value, gradient = self._geometry.evaluate(self._density, y)
+            value, gradient = self._geometry.evaluate(self.density, y)
             return (value, gradient) if np.isfinite(gradient.sum()) else (-np.inf, np.zeros_like(y))
 
     def _record(self, y: np.ndarray) -> dict[str, np.ndarray]:
         self.seen += 1
+        if self.pause / 3 < self.seen <= self.pause:
+            self.early.append(self._geometry.position(y))
+        if self.seen == self.pause:
+            self.released.wait()
         if self.seen > self._tune:
             position = self._geometry.position(y)
-            if self._density.fast and len(self.records) % _THINNING == 0:
+            if self.density.fast and len(self.records) % _THINNING == 0:
                 self.positions.append(position)
-            self.records.append(self._density.record(position))
+            self.records.append(self.density.record(position))
         return {"first": y[:1].copy()}
 
 
@@ -106,6 +116,21 @@ class Chains:
         """Draws that every chain has. nutpie stores a draw's statistics a moment after we record it."""
         return max(0, min(len(chain.records) - (chain.finished is None) for chain in self._chains))
 
+    def paused_at(self, count: int) -> np.ndarray | None:
+        """If all chains are waiting for `release`, about ``count`` of their latest positions."""
+        if any(
+            chain.released.is_set() or len(chain.early) < chain.pause - chain.pause // 3
+            for chain in self._chains
+        ):
+            return None
+        return _spread([position for chain in self._chains for position in chain.early], count)
+
+    def release(self, density: Density) -> None:
+        """Go on with ``density``, which may have a finer quadrature."""
+        for chain in self._chains:
+            chain.density = density
+            chain.released.set()
+
     def wait(self, seconds: float) -> None:
         time.sleep(seconds)
         for chain in self._chains:
@@ -119,4 +144,8 @@ class Chains:
     def positions(self, draws: int, count: int) -> np.ndarray:
         """About ``count`` positions, spread over the first ``draws`` of every chain."""
         kept = [position for chain in self._chains for position in chain.positions[: -(-draws // _THINNING)]]
-        return np.array([kept[i] for i in np.unique(np.linspace(0, len(kept) - 1, count).astype(int))])
+        return _spread(kept, count)
+
+
+def _spread(positions: list[np.ndarray], count: int) -> np.ndarray:
+    return np.array([positions[i] for i in np.unique(np.linspace(0, len(positions) - 1, count).astype(int))])

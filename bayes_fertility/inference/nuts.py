@@ -48,10 +48,6 @@ class Sampler:
             self.progress("Finding a start", 0, None)
             kernel = quadrature.refined(fast.likelihood.kernel, self.state.steps)
             self.density, self.geometry = find_start(self.density.with_fast(fast.with_kernel(kernel)))
-            noise = np.random.default_rng(0).standard_normal((quadrature.DRAWS, len(self.geometry.centre)))
-            if not self.kept:
-                # With room to spare: a rule that fails on the real draws costs a second run.
-                self._refine(np.array([self.geometry.position(y) for y in noise]), quadrature.TOLERANCE / 2)
         while len(self.kept) < self._cap and not self._run():
             pass
         return self.kept
@@ -86,7 +82,9 @@ class Sampler:
                     done = total == self._cap or (
                         not self.settings.draws and total >= MIN_DRAWS and watch.converged(self._reported())
                     )
-                    if (done or total == FIRST_LOOK) and self._refine_on(chains, draws):
+                    if (done or (total == FIRST_LOOK and self.state.steps)) and self._refine_on(
+                        chains, draws
+                    ):
                         break
                     if done:
                         return True
@@ -101,7 +99,11 @@ class Sampler:
     def _wait(self, chains: Chains, earlier: Trace, draws: int, watch: Watch) -> None:
         tune = TUNE[self.settings.formulation]
         while chains.drawn < draws:
-            chains.wait(0.05)
+            chains.wait(0.02)
+            if self.density.fast and (positions := chains.paused_at(quadrature.DRAWS)) is not None:
+                if not earlier:  # with room to spare, since a rule that fails later costs a second run
+                    self._refine(positions, quadrature.TOLERANCE / 2)
+                chains.release(self.density)
             if chains.seen < tune:
                 again = ", again with smaller steps or a finer rule" * (self.state.runs > 1 and not earlier)
                 self.progress(f"Warming up{again}", chains.seen, tune)

@@ -54,6 +54,7 @@ def size_rule(
         error = distance(kernel, much_finer(kernel))
         if error <= tolerance:
             break
-        steps.append(int(np.argmax([distance(kernel, option) for option in options])))
+        gains = np.array([distance(kernel, option) for option in options])
+        steps.append(int(np.argmax(gains >= gains.max() / 2)))  # the cheapest that does much good
         error, kernel = distance(kernel, options[steps[-1]]), options[steps[-1]]
     return Sizing(kernel, tuple(steps), error)
