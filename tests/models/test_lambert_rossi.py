@@ -22,7 +22,7 @@ def rows_of(model):
     return published.read_tables(published.tables_folder(load_spec(model)))
 
 
-def test_each_ratio_and_its_error_give_the_printed_stars():
+def test_each_ratio_and_its_error_give_the_printed_stars_unless_flagged():
     rows = pd.concat(map(rows_of, MODELS)).query("scale == 'ratio'")
     assert len(rows) == 136
     levels = [1, 0.1, 0.05, 0.01, 0]
@@ -31,7 +31,8 @@ def test_each_ratio_and_its_error_give_the_printed_stars():
         se = row.published_se + np.array([-0.0005, 0.0005])
         p = 2 * stats.norm.sf(np.abs(np.log(ratio)) * ratio / se)
         stars = row.label.count("*")
-        assert p.min() <= levels[stars] and p.max() >= levels[stars + 1], (row.table, row.variant, row.term)
+        follows = p.min() <= levels[stars] and p.max() >= levels[stars + 1]
+        assert follows == (row.status != "flagged"), (row.table, row.variant, row.term)
 
 
 def test_a_column_that_is_printed_twice_is_the_same_both_times():
