@@ -1,0 +1,70 @@
+"""What the checks of one fit found."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from bayes_fertility.files import write_csv
+
+Verdict = Literal["pass", "warn", "fail"]
+VERDICTS: tuple[Verdict, ...] = ("pass", "warn", "fail")
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    verdict: Verdict
+    sentence: str
+    table: pd.DataFrame | None = None
+
+
+def some_of(names: Sequence[object]) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return "; ".join(map(str, names[:_NAMED])) + more
+
+
+@dataclass(frozen=True, repr=False)
+class Checks:
+    """The result of `check`."""
+
+    findings: tuple[Finding, ...]
+    notices: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per check, as in checks.csv."""
+        rows = [(finding.check, finding.verdict, finding.sentence) for finding in self.findings]
+        return pd.DataFrame(rows, columns=["check", "verdict", "sentence"])
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The figures behind each check."""
+        return {finding.check: finding.table for finding in self.findings if finding.table is not None}
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst of the verdicts."""
+        return max((finding.verdict for finding in self.findings), key=VERDICTS.index, default="pass")
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """Write checks.csv and each check's table as check_NAME.csv."""
+        tables = {"checks": self.table} | {f"check_{name}": table for name, table in self.tables.items()}
+        paths = [Path(folder) / f"{name}.csv" for name in tables]
+        for path, table in zip(paths, tables.values(), strict=True):
+            write_csv(table, path)
+        return paths
+
+    def __repr__(self) -> str:
+        lines = [f"{finding.verdict}  {finding.check}: {finding.sentence}" for finding in self.findings]
+        return "\n".join([*lines, *self.notices])
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            table = self.table.to_html(index=False, border=0, justify="left")
+        return table + "".join(f"<p>{html.escape(text)}</p>" for text in self.notices)

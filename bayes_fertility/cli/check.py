@@ -1,0 +1,78 @@
+"""`check`: predictive checks, prior sensitivity, and the cross-validated comparison of variants."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.cli.report import refresh
+
+if TYPE_CHECKING:
+    from bayes_fertility.checks import Checks
+
+_STYLES = {"pass": "green", "warn": "yellow", "fail": "red"}
+
+
+@reads_data
+def check(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="A fit's folder. Several are also compared.")
+    ],
+    data: Annotated[Path | None, typer.Option(help="The file that was fitted. A twin needs none.")] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Also check by this column. Repeatable.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="The number of replicates of the data.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
+    rain: Annotated[Path | None, typer.Option(help="The table of rain that goes with --data.")] = None,
+    reading: Any = None,
+) -> None:
+    """Check that a fit reproduces its data, and what rests on the priors. Compare variants."""
+    from bayes_fertility import checks
+    from bayes_fertility.fits import load_fit
+    from bayes_fertility.fits.folder import require_writable
+    from bayes_fertility.progress import progress_display
+    from bayes_fertility.readers import read
+
+    places = {path.resolve(): path.parent if path.is_file() else path for path in folders}
+    # A name goes into the results, which are shared, so it is the folder's own unless two are alike.
+    short = [folder.resolve().name for folder in places.values()]
+    names = short if len(set(short)) == len(short) else map(str, places.values())
+    named = dict(zip(names, places.values(), strict=True))
+    fits = {name: load_fit(path) for name, path in zip(named, places, strict=False)}
+    for folder in named.values():
+        require_writable(folder, overwrite=True)
+    rows = read(data, rain, reading) if data else None
+    with progress_display() as progress:
+        results = checks.check(fits, rows, by, draws=draws, seed=seed, progress=progress)
+    for name, result in results.items():
+        say(f"\nChecks of {name}, fitted to {fits[name].run['source']}", "bold")
+        show_checks(result)
+        write_checks(result, named[name])
+        say(f"Wrote checks.csv, with tables and plots, in {named[name]}.")
+        refresh(named[name])
+    if len(results) > 1:
+        show_table(result.tables["variants"], "Leave-one-mother-out scores, best first")
+
+
+def write_checks(result: "Checks", folder: Path) -> None:
+    """The tables and their plots, in place of those of an earlier run."""
+    from bayes_fertility.plots.checks import plot_checks
+    from bayes_fertility.plots.style import save
+
+    written = result.save(folder)
+    for name, figure in plot_checks(result).items():
+        written.append(folder / f"check_{name}.png")
+        save(figure, written[-1])
+    for path in [*folder.glob("check_*.csv"), *folder.glob("check_*.png")]:
+        if path not in written:
+            path.unlink()
+
+
+def show_checks(result: "Checks") -> None:
+    for finding in result.findings:
+        say(f"{finding.verdict}  {finding.check}: {finding.sentence}", _STYLES[finding.verdict])
+    for text in result.notices:
+        notice(text)
