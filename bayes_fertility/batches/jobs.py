@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,12 +20,13 @@ from bayes_fertility.inference.settings import available_cores
 from bayes_fertility.parameters import Key
 from bayes_fertility.readers import ReadOptions, read
 from bayes_fertility.reports.effects import main_terms
+from bayes_fertility.reports.writing import REPORT, write_views
 from bayes_fertility.spec import parse_spec
 from bayes_fertility.workflow import fit_once
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
-Source = str | os.PathLike[str] | pd.DataFrame | Data
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Data
 
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings and the limits on threads belong to a process
 
@@ -85,6 +86,8 @@ def _fit(job: Job, cores: int) -> Outcome:
         raise InputError(f"{error} To fit only this survey again, delete {folder}.") from error
     status = CONVERGED if fit.converged else NOT_CONVERGED
     reused = _written(folder / FIT) == before
+    if not (folder / REPORT).exists():  # a worker may have been lost between the fit and its report
+        write_views(folder, fit)
     return Outcome(status, " ".join(fit.run["failures"]), reused, fit.run, fit.summary, main_terms(fit))
 
 

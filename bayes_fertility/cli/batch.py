@@ -8,6 +8,7 @@ import typer
 from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.cli.fit import Chains, Draws, Method, ModelArgument, Seed, Variant, Weighted
+from bayes_fertility.display import as_text
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,9 +76,9 @@ def _show(result: "Batch", messages: list[str]) -> None:
         headings = {"pooled_lower": "2.5%", "pooled_upper": "97.5%", "between_sd": "sd between surveys"}
         columns = ["equation", "term", "surveys", "pooled", *headings]
         show_table(shown[columns].rename(columns=headings), "Pooled across surveys (all terms: pooled.csv)")
-    status = result.status.drop(columns="message").dropna(axis="columns", how="all")
+    status = result.status.drop(columns="message").round({"seconds": 0, "min_ess_bulk": 0})
     status = status.astype(dict.fromkeys(status.select_dtypes("Int64"), float))
-    show_table(status.assign(reused=status["reused"].map({True: "yes", False: ""})), "Surveys")
+    show_table(as_text(status.assign(reused=status["reused"].map({True: "yes", False: ""}))), "Surveys")
     for message in messages:
         say(message, "red")
     for text in result.notices:

@@ -32,7 +32,8 @@ def plot_surveys(title: str, estimates: pd.DataFrame, pooled: pd.DataFrame, term
             axes = figure.add_subplot(rows, columns, place + 1)
             own, overall = (t[(t["equation"] == equation) & (t["term"] == term)] for t in (estimates, pooled))
             _panel(axes, own.set_index("survey").reindex(surveys), overall)
-            axes.set_yticks(*((range(len(labels)), labels) if place % columns == 0 else ([],)))
+            shown = [] if place % columns else labels
+            axes.set_yticks(range(len(shown)), shown)
             axes.set_title(plain(f"{equation}\n{fill(term, 32, max_lines=3)}"), fontsize=9)
         if not estimates["pooled"].all():
             grey = Line2D([], [], color=MUTED, marker="o", markersize=4, label="left out of the pooling")

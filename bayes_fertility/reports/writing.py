@@ -71,14 +71,22 @@ def refresh_report(folder: Path) -> Path | None:
 
 
 def _save(result: Any, folder: Path) -> None:
+    from bayes_fertility.checks import Checks
+    from bayes_fertility.plots.checks import plot_checks
     from bayes_fertility.plots.counterfactuals import plot_changes
     from bayes_fertility.plots.style import save
 
-    if isinstance(result, Fit) or not hasattr(result, "save"):
-        raise InputError(f"A report can't show a {type(result).__name__}. Give scenarios or checks.")
-    result.save(folder)
     if isinstance(result, Counterfactuals):
-        save(plot_changes(result), folder / "counterfactuals.png")
+        plots = {"counterfactuals": plot_changes(result)}
+    elif isinstance(result, Checks):
+        plots = {f"check_{name}": figure for name, figure in plot_checks(result).items()}
+    else:
+        raise InputError(
+            f"A report can't show a {type(result).__name__}. Give one fit's scenarios or checks."
+        )
+    result.save(folder)
+    for name, figure in plots.items():
+        save(figure, folder / f"{name}.png")
 
 
 def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:
@@ -136,7 +144,8 @@ def _verdict(fit: Fit, comparison: Comparison | None, checks: pd.DataFrame) -> I
         yield Text(f"Beside the paper ({comparison.kind}). {comparison.findings[0]}")
     if len(checks):
         groups = checks.groupby("verdict", sort=False)["check"]
-        yield Text("Checks. " + " ".join(f"{name.capitalize()}: {', '.join(rows)}." for name, rows in groups))
+        listed = " ".join(f"{name.capitalize()}: {', '.join(rows)}." for name, rows in groups)
+        yield Text(f"Checks. {listed}", "bad" if (checks["verdict"] == "fail").any() else "")
     yield from notes(fit.notices)
 
 

@@ -73,11 +73,11 @@ def test_a_fit_that_has_not_converged_opens_with_that(own_fit, tmp_path):
 
 
 def test_checks_are_read_from_the_folder(folder):
-    verdicts = {"check": ["intervals"], "verdict": ["fails"], "sentence": ["-3 months too short."]}
+    verdicts = {"check": ["intervals"], "verdict": ["fail"], "sentence": ["-3 months too short."]}
     write_csv(pd.DataFrame(verdicts), folder / "checks.csv")
     write_csv(pd.DataFrame({"group": ["NA"], "observed": [0.125]}), folder / "check_intervals.csv")
     text = words(write_report(folder))
-    assert text.index("Fails: intervals.") < text.index("the next interval is")
+    assert text.index("Fail: intervals.") < text.index("the next interval is")
     assert " -3 months too short." in text
     assert re.search(r"NA\s+0\.125", text)
 
@@ -91,11 +91,11 @@ def test_a_damaged_file_is_named(folder, name):
 
 def test_a_report_takes_files_only_from_its_own_fit(own_fit, folder):
     write_csv(
-        pd.DataFrame({"check": ["seasons"], "verdict": "passes", "sentence": "Ok."}), folder / "checks.csv"
+        pd.DataFrame({"check": ["seasons"], "verdict": "pass", "sentence": "Ok."}), folder / "checks.csv"
     )
-    assert "Passes: seasons." in words(report(own_fit, folder))
+    assert "Pass: seasons." in words(report(own_fit, folder))
     other = replace(own_fit, run=own_fit.run | {"seed": 5})
-    assert "Passes: seasons." not in words(report(other, folder / "other.html"))
+    assert "Pass: seasons." not in words(report(other, folder / "other.html"))
     with pytest.raises(InputError, match="another fit"):
         report(other, folder)
 
