@@ -132,7 +132,7 @@ def _magnitudes(priors: Priors, start: np.ndarray) -> tuple[dict[str, Any], dict
         keys = [key for key in starts if key[1] in terms and key not in priors.own]
         if not keys:
             continue
-        widths = np.array([layout.problem.equations[effects.rows[cells[t][0]]].effect_sd for _, t in keys])
+        widths = np.array([priors.effect_scale(term) for _, term in keys])
         options = {"sigma": widths, "initval": np.array([starts[key] for key in keys])}
         if name == "effect_sd":
             options["default_transform"] = ExponentialQuantile(_QUANTILE_SCALE * widths)

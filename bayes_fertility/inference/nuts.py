@@ -19,6 +19,7 @@ MIN_DRAWS = 500
 TARGET_ACCEPTS = (0.8, 0.9, 0.96, 0.99)  # each run that diverges is discarded for one with the next
 TUNE = {"fast": 100, "plain": 500}
 CHECKPOINT_SECONDS = 5.0
+_OVERSPREAD = 1.6  # of the warm-up's few positions, which miss the tails where a rule errs most
 
 
 @dataclass
@@ -102,7 +103,8 @@ class Sampler:
             chains.wait(0.02)
             if self.density.fast and (positions := chains.paused_at(quadrature.DRAWS)) is not None:
                 if not earlier:  # with room to spare, since a rule that fails later costs a second run
-                    self._refine(positions, quadrature.TOLERANCE / 2)
+                    centre = positions.mean(axis=0)
+                    self._refine(centre + _OVERSPREAD * (positions - centre), 0.8 * quadrature.TOLERANCE)
                 chains.release(self.density)
             if chains.seen < tune:
                 again = ", again with smaller steps or a finer rule" * (self.state.runs > 1 and not earlier)

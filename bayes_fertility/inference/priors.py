@@ -28,6 +28,17 @@ class Priors:
         prior = self.own.get((equation, WHITENED))
         return prior.kwargs.get("sigma", 1.0) if prior else self.layout.problem.equations[equation].prior_sd
 
+    def effect_scale(self, term: str) -> float:
+        """The scale of the default prior of an sd or a loading.
+
+        The follower's loadings share one effect's variance, so that a priori its effect is as large as an
+        effect of its own would be.
+        """
+        effects, equations = self.layout.effects, self.layout.problem.equations
+        if term in effects.sd_terms:
+            return equations[effects.equations[effects.sd_terms.index(term)]].effect_sd
+        return equations[effects.rows[-1]].effect_sd / len(effects.loading_terms) ** 0.5
+
     def lkj_eta(self, level: str) -> float:
         prior = self.own.get((level, CORRELATIONS))
         return prior.kwargs["eta"] if prior else LKJ_ETA
@@ -49,13 +60,12 @@ class Priors:
                 (name, "whitened coefficients", f"{Prior('Normal', mu=0, sigma=sd)}{averaged}", origin)
             )
         for level in layout.levels:
-            for name, term in zip(effects.equations, effects.sd_terms, strict=True):
-                defaults[level, term] = str(Prior("HalfNormal", sigma=problem.equations[name].effect_sd))
+            for term in effects.sd_terms:
+                defaults[level, term] = str(Prior("HalfNormal", sigma=self.effect_scale(term)))
             if effects.pairs:
                 defaults[level, CORRELATIONS] = str(Prior("LKJ", eta=LKJ_ETA))
             for term in effects.loading_terms:
-                sigma = problem.equations[effects.rows[-1]].effect_sd
-                defaults[level, term] = str(Prior("Normal", mu=0, sigma=sigma))
+                defaults[level, term] = str(Prior("Normal", mu=0, sigma=self.effect_scale(term)))
         rows += [(*key, text, "default") for key, text in defaults.items() if key not in self.own]
         rows += [(*key, str(prior), "spec") for key, prior in self.own.items() if key[1] != WHITENED]
         return pd.DataFrame(rows, columns=["equation", "term", "prior", "origin"])
