@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_fertility.families.sequence import sharp, smooth
-from bayes_fertility.families.sequence.geometry import CONTINUATION, INTERVAL, MORTALITY, Z1
+from bayes_fertility.families.sequence.geometry import CONTINUATION, INTERVAL, MORTALITY, SHAPE, Z1
 from bayes_fertility.families.sequence.lanes import MOTHER, NODE, TERM, Record, rescale, scratch
 from bayes_fertility.families.sequence.layout import LANES, Layout
 from bayes_fertility.families.sequence.rules import Nodes
@@ -34,10 +34,9 @@ class Workspace(NamedTuple):
 @jit
 def _workspace(layout: Layout, rule: Nodes) -> Workspace:
     fine, coarse = rule.interpolation.shape
-    births, nodes, slopes = layout.followed.shape[1], 0, 0
+    births, nodes, slopes = layout.followed.shape[1], len(rule.grid), 0
     for block in layout.blocks:
-        count = len(rule.windowed if block.windows else rule.ordinary)
-        nodes, slopes = max(nodes, count), max(slopes, count * (block.births + 2 * block.windows))
+        slopes = max(slopes, nodes * smooth.slopes_per_node(block))
     return Workspace(
         scratch(_MOTHER_ROWS).view(MOTHER),
         scratch(3 * births * _TERM_ROWS).view(TERM).reshape((3, births)),
@@ -73,11 +72,10 @@ def evaluate(
     A row of ``by_block`` gets the block's value, then its gradient with respect to the parameters of
     `geometries`, and to kappa.
     """
-    work, by_geometry = _workspace(layout, rule), np.empty((5, 5))
+    z, work, by_geometry = rule.grid, _workspace(layout, rule), np.empty(SHAPE)
     for number in range(first, len(layout.blocks), step):
         block, tables, mother = layout.blocks[number], geometries[kinds[number]], work.mother[0]
         lanes, geometry = -(-block.mothers // _VECTOR) * _VECTOR, tables[0]
-        z = rule.windowed if block.windows else rule.ordinary
         deaths, intervals = work.terms[MORTALITY, : block.births], work.terms[INTERVAL, : block.births]
         by_geometry.fill(0.0)
 
@@ -129,7 +127,7 @@ def _total(
     totals[0] = total
     for parameter in range(1, len(tables)):
         total = 0.0
-        for row in range(5):
+        for row in range(len(by_geometry)):
             for column in range(5):
                 total += by_geometry[row, column] * tables[parameter, row, column]
         totals[parameter] = total

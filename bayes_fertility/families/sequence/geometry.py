@@ -12,13 +12,16 @@ import numpy as np
 
 from bayes_fertility.numerics import inline, inner, jit
 
-# A geometry is a 5 x 5 table. An equation's row gives the argument of its distribution function:
+# A geometry is a 6 x 5 table. An equation's row gives the argument of its distribution function:
 #   GAIN * predictor + SLOPE * R + Z1 * z1 + Z2 * z2 + Z3 * z3.
-MORTALITY, INTERVAL, CONTINUATION, FIRST, REST = range(5)
+MORTALITY, INTERVAL, CONTINUATION, FIRST, REST, WINDOW = range(6)
 Z1, Z2, Z3, SLOPE, GAIN = range(5)
-# The last row has the correlation that is left between the first-born's and the open interval's errors, and
+# The row REST has the correlation that is left between the first-born's and the open interval's errors, and
 # the closed intervals' log density: CONSTANT + PER_EXACT * exact ones + SUM * R^2 + SQUARES * sum of squares.
 CORRELATION, CONSTANT, PER_EXACT, SUM, SQUARES = range(5)
+# A window's probability takes STRETCH times the interval's argument, and WIDTH times its own ends.
+STRETCH, WIDTH = range(2)
+SHAPE = (6, 5)
 
 # The parameters are the loadings at these places of a 4 x 3 matrix, and then sigma.
 LOADINGS = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1))
@@ -80,6 +83,18 @@ def _fill(table: np.ndarray, p: np.ndarray, closed: float, analytic: float, logi
     interval_gain = _power(p[8] * p[8] + analytic * interval * interval, -0.5)
     first_gain = _power(1.0 + analytic * first * first, -0.5)
     table[REST, CORRELATION] = analytic * interval * first * interval_gain * first_gain
+
+    # A window's probability over its stand-in, averaged over that variance t^2, is the same ratio with
+    # sigma^2 / sqrt(sigma^2 - t^2) for sigma. Any closed interval makes t less than sigma.
+    narrowed = p[8] * p[8] - analytic * interval * interval * (1.0 - 1e-12 if closed else 0.0)
+    for column in range(5):
+        table[WINDOW, column] = 0.0
+    table[WINDOW, STRETCH] = _power(narrowed, -0.5) * _power(interval_gain, -1.0)
+    table[WINDOW, WIDTH] = _power(narrowed, 0.5) * per_variance
+    per_window = -0.5 * _log(narrowed * per_variance)
+    table[REST, CONSTANT] += closed * per_window
+    table[REST, PER_EXACT] -= per_window
+
     for column in range(5):
         share = np.sqrt(1.0 - analytic) if column == Z3 else 1.0
         table[INTERVAL, column] *= share * interval_gain
@@ -93,14 +108,14 @@ def geometries(parameters: np.ndarray, kinds: np.ndarray, logit: bool) -> np.nda
     The derivatives are complex steps, f'(x) = Im f(x + ih) / h, which are exact to rounding.
     """
     size = len(parameters)
-    result = np.empty((len(kinds), 1 + size, 5, 5))
-    table, stepped = np.empty((5, 5), dtype=np.complex128), np.empty(size, dtype=np.complex128)
+    result = np.empty((len(kinds), 1 + size, *SHAPE))
+    table, stepped = np.empty(SHAPE, dtype=np.complex128), np.empty(size, dtype=np.complex128)
     for kind in range(len(kinds)):
         for moved in range(size):
             for k in range(size):
                 stepped[k] = complex(parameters[k], _STEP if k == moved else 0.0)
             _fill(table, stepped, kinds[kind, 0], kinds[kind, 1], logit)
-            for row in range(5):
+            for row in range(len(table)):
                 for column in range(5):
                     result[kind, 0, row, column] = table[row, column].real
                     result[kind, 1 + moved, row, column] = table[row, column].imag / _STEP

@@ -27,7 +27,7 @@ class SequenceKernel:
         self.sizes = sizes
         self._layout, self._logit, self._continuation = layout, logit, continuation
         self._nodes = sizes.nodes()
-        kinds = [(block["births"] - 1, sizes.analytic(block["windows"] > 0)) for block in layout.blocks]
+        kinds = [(block["births"] - 1, sizes.analytic) for block in layout.blocks]
         self._kinds, kind = np.unique(np.array(kinds, dtype=float), axis=0, return_inverse=True)
         self._kind = kind.ravel()
         # Which of the geometry's parameters there are, and where they stand in the flattened loadings.

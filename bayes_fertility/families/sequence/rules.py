@@ -17,14 +17,13 @@ STEPS = {
     "third": (1, 3, 5, 9, 13),
 }
 # The share of z3's variance that is integrated by a series, where that is possible.
-_ANALYTIC = {1: 1.0, 3: 0.5, 5: 0.25, 9: 0.1}
+_ANALYTIC = {1: 1.0, 3: 0.5, 5: 0.2}
 
 
 class Nodes(NamedTuple):
     """A rule, as the kernel reads it."""
 
-    ordinary: np.ndarray  # rows of (z1, z2, z3, log weight of z2 and z3), by z1
-    windowed: np.ndarray  # the same for mothers who have a window
+    grid: np.ndarray  # rows of (z1, z2, z3, log weight of z2 and z3), by z1
     coarse_weights: np.ndarray
     fine: np.ndarray
     fine_log_weights: np.ndarray
@@ -49,7 +48,7 @@ class Rule:
         return cls(fine, coarse, second, third, series) if continuation else cls(0, 0, second, third, series)
 
     def __str__(self) -> str:
-        sizes = [size for size in (self.coarse, self.second, self._third(False)) if size]
+        sizes = [size for size in (self.coarse, self.second, self._third) if size]
         if not sizes:
             return "exact"
         return (
@@ -66,24 +65,21 @@ class Rule:
                 rules.append(replace(rule, fine=max(rule.fine, rule.coarse)))
         return tuple(rules)
 
-    def analytic(self, windowed: bool) -> float:
+    @property
+    def analytic(self) -> float:
         """The share of z3's variance that needs no nodes."""
-        return _ANALYTIC.get(self.third, 0.0) if self.series and not windowed else 0.0
+        return _ANALYTIC.get(self.third, 0.0) if self.series else 0.0
 
-    def _third(self, windowed: bool) -> int:
-        return self.third if not self.third or (self.series and not windowed) else self.third + 1
+    @property
+    def _third(self) -> int:
+        return self.third if self.series else self.third + 1
 
     def nodes(self) -> Nodes:
         coarse, coarse_weights = _rule(self.coarse)
         fine, fine_weights = _sharp_rule(self.fine) if self.fine > self.coarse else (coarse, coarse_weights)
-
-        def grid(windowed: bool) -> np.ndarray:
-            second, third = (zip(*_rule(size), strict=True) for size in (self.second, self._third(windowed)))
-            rows = product(coarse, second, third)
-            return np.array([(z1, z2, z3, np.log(w2 * w3)) for z1, (z2, w2), (z3, w3) in rows])
-
-        carry = _interpolation(coarse, fine)
-        return Nodes(grid(False), grid(True), coarse_weights, fine, np.log(fine_weights), carry)
+        second, third = (zip(*_rule(size), strict=True) for size in (self.second, self._third))
+        grid = [(z1, z2, z3, np.log(w2 * w3)) for z1, (z2, w2), (z3, w3) in product(coarse, second, third)]
+        return Nodes(np.array(grid), coarse_weights, fine, np.log(fine_weights), _interpolation(coarse, fine))
 
 
 def _rule(size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,10 +9,12 @@ import numpy as np
 from bayes_fertility.families.sequence.geometry import (
     CORRELATION,
     FIRST,
-    GAIN,
     INTERVAL,
     MORTALITY,
     REST,
+    STRETCH,
+    WIDTH,
+    WINDOW,
     Z1,
     Z2,
     Z3,
@@ -28,6 +30,12 @@ from bayes_fertility.families.sequence.lanes import (
 from bayes_fertility.numerics import exp, inline, inner, normal_parts
 
 STOPPED, GOES_ON = 0, 1
+
+
+@inline
+def slopes_per_node(block: Record) -> int:
+    """A row for each child, and three for each window: by its argument, by STRETCH and by WIDTH."""
+    return block.births + 3 * block.windows
 
 
 @inline
@@ -70,31 +78,29 @@ def _outlast(
 
 @inner
 def _window(
-    node: Record,
-    term: Record,
-    offset: float,
-    gain: float,
-    slopes: np.ndarray,
-    widening: np.ndarray,
-    lanes: int,
+    node: Record, term: Record, offset: float, geometry: np.ndarray, slopes: np.ndarray, lanes: int
 ) -> None:
     """Multiply the node by the window's probability, over the exp(-x^2 / 2) that stood in for it."""
+    stretch, width = geometry[WINDOW, STRETCH], geometry[WINDOW, WIDTH]
+    by_argument, by_stretch, by_width = slopes[0], slopes[1], slopes[2]
     for i in range(lanes):
-        x = term.centre[i] + offset
+        argument = term.centre[i] + offset
+        x = stretch * argument
         is_window = term.above[i] > term.below[i]
         # Reflect a window above the mean, so that the difference is taken in the lower tail.
-        sign = -1.0 if gain * (term.below[i] + term.above[i]) > 2.0 * x else 1.0
+        sign = -1.0 if width * (term.below[i] + term.above[i]) > 2.0 * x else 1.0
         near = term.above[i] if sign > 0.0 else term.below[i]
         far = term.below[i] if sign > 0.0 else term.above[i]
-        exponent, mantissa, slope = normal_parts(sign * (gain * near - x))
-        far_exponent, far_mantissa, far_slope = normal_parts(sign * (gain * far - x))
+        exponent, mantissa, slope = normal_parts(sign * (width * near - x))
+        far_exponent, far_mantissa, far_slope = normal_parts(sign * (width * far - x))
         beyond = exp(far_exponent - exponent) * far_mantissa / mantissa
         inside = 1.0 - beyond if beyond < 1.0 - 1e-12 else 1e-12
         by_near, by_far = sign * slope / inside, -sign * far_slope * beyond / inside
         node.exponent[i] += exponent + 0.5 * x * x if is_window else 0.0
         node.mantissa[i] *= mantissa * inside if is_window else 1.0
-        slopes[i] = x - by_near - by_far if is_window else 0.0
-        widening[i] = by_near * near + by_far * far if is_window else 0.0
+        by_x = x - by_near - by_far if is_window else 0.0
+        by_argument[i], by_stretch[i] = by_x * stretch, by_x * argument
+        by_width[i] = by_near * near + by_far * far if is_window else 0.0
 
 
 @inner
@@ -112,7 +118,7 @@ def evaluate(
     """Each node's product. A row of ``z`` is (z1, z2, z3, log weight); the last interval is the open one."""
     births = len(deaths)
     for k in range(len(z)):
-        node, own = nodes[k], slopes[k * (births + 2 * block.windows) :]
+        node, own = nodes[k], slopes[k * slopes_per_node(block) :]
         first, later, interval = (
             _offset(geometry, FIRST, z, k),
             _offset(geometry, MORTALITY, z, k),
@@ -125,16 +131,7 @@ def evaluate(
             else:
                 multiply_probit(node, deaths[t], later if t else first, own[t], lanes)
         for t in range(block.windows):
-            slot = births + 2 * t
-            _window(
-                node,
-                intervals[t],
-                interval,
-                geometry[INTERVAL, GAIN],
-                own[slot],
-                own[slot + 1],
-                lanes,
-            )
+            _window(node, intervals[t], interval, geometry, own[births + 3 * t :], lanes)
         last, correlation = intervals[births - 1], geometry[REST, CORRELATION]
         if block.sterilised:
             for i in range(lanes):
@@ -180,7 +177,7 @@ def differentiate(
     births, each = len(deaths), len(z) // by_expected.shape[1]
     first, last = deaths[0], intervals[births - 1]
     for k in range(len(z)):
-        node, own = nodes[k], slopes[k * (births + 2 * block.windows) :]
+        node, own = nodes[k], slopes[k * slopes_per_node(block) :]
         by_stopped, by_goes_on = by_expected[STOPPED, k // each], by_expected[GOES_ON, k // each]
         by_first = by_later = by_interval = by_correlation = 0.0
         for i in range(lanes):
@@ -196,11 +193,14 @@ def differentiate(
         for t in range(1, births):
             by_later += pull_back(node, deaths[t], own[t], lanes)
         for t in range(block.windows):
-            by_interval += pull_back(node, intervals[t], own[births + 2 * t], lanes)
-            by_gain = 0.0
+            slot = births + 3 * t
+            by_interval += pull_back(node, intervals[t], own[slot], lanes)
+            by_stretch = by_width = 0.0
             for i in range(lanes):
-                by_gain += node.share[i] * own[births + 2 * t + 1, i]
-            by_geometry[INTERVAL, GAIN] += by_gain
+                by_stretch += node.share[i] * own[slot + 1, i]
+                by_width += node.share[i] * own[slot + 2, i]
+            by_geometry[WINDOW, STRETCH] += by_stretch
+            by_geometry[WINDOW, WIDTH] += by_width
         by_geometry[REST, CORRELATION] += by_correlation
         for column in range(3):
             by_geometry[FIRST, column] += by_first * z[k, column]

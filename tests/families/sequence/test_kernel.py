@@ -66,7 +66,7 @@ def test_interpolation_carries_a_sharp_continuation_effect():
     assert np.abs(problem.kernel(inputs).by_mother - expected).max() > 0.05
     assert_allclose(with_sizes(problem, fine=23)(inputs).by_mother, expected, atol=0.01)
     assert_allclose(
-        with_sizes(problem, fine=43, coarse=9, second=9, third=5)(inputs).by_mother, expected, atol=1e-4
+        with_sizes(problem, fine=43, coarse=9, second=9, third=9)(inputs).by_mother, expected, atol=1e-4
     )
 
 

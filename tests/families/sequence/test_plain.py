@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from tests.families.sequence.cases import MODELS, grid, make_inputs, make_problem, with_sizes
+from tests.families.sequence.cases import LINES, MODELS, grid, make_inputs, make_problem, with_sizes
 
 
 def by_mother(problem, inputs):
@@ -30,5 +30,20 @@ def test_the_fast_likelihood_is_the_plain_one_with_its_effects_integrated_out(mo
     effects, log_weights = grid(problem, inputs, 5 if inputs.loadings.any() else 1)
     plain = by_mother(problem, inputs)
     given = np.array([plain(values) for values in np.array(list(effects.values())).T])
-    fast = with_sizes(problem, fine=7, coarse=7, second=7, third=5)(inputs)
+    fast = with_sizes(problem, fine=7, coarse=7, second=7, third=9)(inputs)
     assert_allclose(fast.by_mother, logsumexp(given + log_weights[:, None], axis=0), atol=2e-4)
+
+
+@pytest.mark.parametrize("lines", [LINES, LINES | {"mortality": (-30.0, 1.0), "interval": (7.0, 0.1)}])
+def test_without_effects_the_two_have_the_same_value_and_gradient(lines):
+    problem = make_problem(**MODELS["no effects"])
+    inputs = make_inputs(problem, lines=lines)
+    eta, scalars = {name: pt.vector() for name in inputs.eta}, pt.vector()
+    with pm.Model() as model:
+        problem.plain(eta, {"sigma": scalars[0], "kappa": scalars[1]}, inputs.weights)
+    value, arguments = model["likelihood"], [*eta.values(), scalars]
+    plain = pytensor.function(arguments, [value, *pt.grad(value, arguments)], mode="FAST_COMPILE")
+    fast = problem.kernel(inputs)
+    expected = [fast.value, *(fast.eta[name] for name in eta), fast.scalars]
+    for ours, theirs in zip(plain(*inputs.eta.values(), inputs.scalars), expected, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-6, atol=1e-7)  # PyMC takes sqrt(2) in single precision
