@@ -3,6 +3,7 @@
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,8 +17,10 @@ from bayes_fertility.inference.geometry import Geometry
 from bayes_fertility.inference.traces import STATISTICS, Trace
 
 _THINNING = 4  # of the positions that are kept
-# A fast formulation's chains wait after this share of the warm-up, until their density has been settled.
-_PAUSE = 0.7
+# A fast formulation's chains wait at these shares of the warm-up, while their quadrature is sized. There are
+# two because a rule that is too coarse also keeps them from where it errs most.
+_PAUSES = (0.4, 0.75)
+_RECENT = 24  # positions that a pause is judged on
 
 
 class _Chain:
@@ -25,8 +28,9 @@ class _Chain:
 
     def __init__(self, density: Density, geometry: Geometry, **options: Any) -> None:
         self.density, self._geometry, self._tune = density, geometry, options["tune"]
-        self.pause, self.released = round(_PAUSE * self._tune) if density.fast else 0, threading.Event()
-        self.early: list[np.ndarray] = []  # positions of the warm-up's later part, up to the pause
+        self._pauses = [round(share * self._tune) for share in _PAUSES] if density.fast else []
+        self.recent: deque[np.ndarray] = deque(maxlen=_RECENT)
+        self.paused, self.released = False, threading.Semaphore(0)
         self.seen = 0
         self.records: list[Recorded] = []
         self.positions: list[np.ndarray] = []
@@ -60,7 +64,7 @@ class _Chain:
             ) from error
 
     def stop(self) -> None:
-        self.released.set()
+        self.released.release(len(_PAUSES))
         if self.finished is None:
             self._sampler.cancel()
         self._sampler = None  # it refers back to this chain, in a way that Python can't collect
@@ -80,10 +84,11 @@ class _Chain:
 
     def _record(self, y: np.ndarray) -> dict[str, np.ndarray]:
         self.seen += 1
-        if self.pause / 3 < self.seen <= self.pause:
-            self.early.append(self._geometry.position(y))
-        if self.seen == self.pause:
-            self.released.wait()
+        if self._pauses and self.seen <= self._tune:
+            self.recent.append(self._geometry.position(y))
+            if self.seen in self._pauses:
+                self.paused = True
+                self.released.acquire()
         if self.seen > self._tune:
             position = self._geometry.position(y)
             if self.density.fast and len(self.records) % _THINNING == 0:
@@ -118,18 +123,15 @@ class Chains:
 
     def paused_at(self, count: int) -> np.ndarray | None:
         """If all chains are waiting for `release`, about ``count`` of their latest positions."""
-        if any(
-            chain.released.is_set() or len(chain.early) < chain.pause - chain.pause // 3
-            for chain in self._chains
-        ):
+        if not all(chain.paused for chain in self._chains):
             return None
-        return _spread([position for chain in self._chains for position in chain.early], count)
+        return _spread([position for chain in self._chains for position in chain.recent], count)
 
     def release(self, density: Density) -> None:
         """Go on with ``density``, which may have a finer quadrature."""
         for chain in self._chains:
-            chain.density = density
-            chain.released.set()
+            chain.density, chain.paused = density, False
+            chain.released.release()
 
     def wait(self, seconds: float) -> None:
         time.sleep(seconds)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from bayes_fertility.families.base import Kernel
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.chains import Chains
 from bayes_fertility.inference.convergence import Watch
@@ -12,14 +13,16 @@ from bayes_fertility.inference.density import Density
 from bayes_fertility.inference.geometry import Geometry, find_start, restandardised
 from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.inference.traces import Checkpoint, Trace
+from bayes_fertility.numerics import in_threads
 from bayes_fertility.progress import Progress
 
-FIRST_LOOK = 100  # draws per chain after which divergences and the quadrature are first looked at
+LOOK_EVERY = 100  # draws per chain between looks at the diagnostics
 MIN_DRAWS = 500
 TARGET_ACCEPTS = (0.8, 0.9, 0.96, 0.99)  # each run that diverges is discarded for one with the next
 TUNE = {"fast": 100, "plain": 500}
 CHECKPOINT_SECONDS = 5.0
-_OVERSPREAD = 1.6  # of the warm-up's few positions, which miss the tails where a rule errs most
+_FEWEST_TO_JUDGE = 9  # draws per chain, for the quadrature's error
+_OVERSPREAD = 1.25  # of the warm-up's few positions, which miss the tails where a rule errs most
 
 
 @dataclass
@@ -40,7 +43,7 @@ class Sampler:
     ) -> None:
         self.density, self.settings, self.progress, self.checkpoint = density, settings, progress, checkpoint
         self.geometry = Geometry.unit(density)
-        self.state, self.kept = State(), Trace()
+        self.state, self.kept, self._next_save = State(), Trace(), 0.0
         if checkpoint and (saved := checkpoint.load()):
             self.kept, self.state = saved[0], State(**saved[1] | {"resumed_from": len(saved[0])})
 
@@ -81,11 +84,11 @@ class Sampler:
                         self.state.discarded_divergences += self.kept.divergences
                         break
                     done = total == self._cap or (
-                        not self.settings.draws and total >= MIN_DRAWS and watch.converged(self._reported())
+                        not self.settings.draws
+                        and total >= MIN_DRAWS
+                        and watch.converged(self.kept.arrays["values"])
                     )
-                    if (done or (total == FIRST_LOOK and self.state.steps)) and self._refine_on(
-                        chains, draws
-                    ):
+                    if (done or total == LOOK_EVERY) and self._refine_on(chains, draws, thorough=done):
                         break
                     if done:
                         return True
@@ -104,7 +107,8 @@ class Sampler:
             if self.density.fast and (positions := chains.paused_at(quadrature.DRAWS)) is not None:
                 if not earlier:  # with room to spare, since a rule that fails later costs a second run
                     centre = positions.mean(axis=0)
-                    self._refine(centre + _OVERSPREAD * (positions - centre), 0.8 * quadrature.TOLERANCE)
+                    wider = centre + _OVERSPREAD * (positions - centre)
+                    self._refine(wider, 0.8 * quadrature.TOLERANCE, thorough=False)
                 chains.release(self.density)
             if chains.seen < tune:
                 again = ", again with smaller steps or a finer rule" * (self.state.runs > 1 and not earlier)
@@ -116,31 +120,27 @@ class Sampler:
             if self.checkpoint and chains.drawn and time.monotonic() > self._next_save:
                 self._save(earlier + chains.trace(chains.drawn))
 
-    _next_save = 0.0
-
     def _save(self, trace: Trace) -> None:
         if self.checkpoint and trace:
             began = time.monotonic()
             self.checkpoint.save(trace, asdict(self.state))
             self._next_save = began + max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
 
-    def _reported(self) -> np.ndarray:
-        return self.kept.arrays["values"]
+    def _refine_on(self, chains: Chains, draws: int, thorough: bool) -> bool:
+        if self.density.fast is None or draws < _FEWEST_TO_JUDGE:
+            return False
+        return self._refine(chains.positions(draws, quadrature.DRAWS), quadrature.TOLERANCE, thorough)
 
-    def _refine_on(self, chains: Chains, draws: int) -> bool:
-        return (
-            bool(self.density.fast) and draws > 8 and self._refine(chains.positions(draws, quadrature.DRAWS))
-        )
-
-    def _refine(self, positions: np.ndarray, tolerance: float = quadrature.TOLERANCE) -> bool:
+    def _refine(self, positions: np.ndarray, tolerance: float, thorough: bool) -> bool:
         """Size the quadrature on ``positions``. True if it had to be made finer."""
         fast, flats = self.density.fast, [self.density.flat(position) for position in positions]
         assert fast is not None
-        sizing = quadrature.size_rule(
-            fast.likelihood.kernel,
-            lambda kernel: np.array([fast.with_kernel(kernel).evaluate(flat).value for flat in flats]),
-            tolerance,
-        )
+
+        def values(kernel: Kernel) -> np.ndarray:
+            evaluate = fast.with_kernel(kernel).evaluate
+            return np.array(in_threads(lambda flat: evaluate(flat).value, flats, self.settings.chains))
+
+        sizing = quadrature.size_rule(fast.likelihood.kernel, values, tolerance, thorough=thorough)
         self.density = self.density.with_fast(fast.with_kernel(sizing.kernel))
         self.state.steps += sizing.steps
         self.state.quadrature_error = sizing.error
@@ -158,5 +158,5 @@ def _looks(start: int, cap: int) -> list[int]:
     """The numbers of draws per chain at which a run is looked at: every 100, and then every tenth more."""
     looks = [0]
     while looks[-1] < cap:
-        looks.append(min(cap, looks[-1] + max(FIRST_LOOK, looks[-1] // 1000 * 100)))
+        looks.append(min(cap, looks[-1] + max(LOOK_EVERY, looks[-1] // 1000 * 100)))
     return [look for look in looks if look > start]

@@ -38,8 +38,12 @@ def size_rule(
     values: Callable[[Kernel], np.ndarray],
     tolerance: float = TOLERANCE,
     spread: Callable[[np.ndarray], float] = lambda errors: float(np.std(errors, ddof=1)),
+    thorough: bool = True,
 ) -> Sizing:
-    """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer rule's."""
+    """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer rule's.
+
+    Unless ``thorough``, one step on in each direction stands for that rule, which is far cheaper.
+    """
     known: dict[str, np.ndarray] = {}
 
     def distance(a: Kernel, b: Kernel) -> float:
@@ -51,10 +55,12 @@ def size_rule(
     steps: list[int] = []
     error = 0.0
     while options := kernel.finer():
-        error = distance(kernel, much_finer(kernel))
+        gains = np.array([distance(kernel, option) for option in options])
+        error = float(np.linalg.norm(gains))
+        if thorough and error <= 2 * tolerance:
+            error = distance(kernel, much_finer(kernel))
         if error <= tolerance:
             break
-        gains = np.array([distance(kernel, option) for option in options])
         steps.append(int(np.argmax(gains >= gains.max() / 2)))  # the cheapest that does much good
-        error, kernel = distance(kernel, options[steps[-1]]), options[steps[-1]]
+        error, kernel = float(gains[steps[-1]]), options[steps[-1]]
     return Sizing(kernel, tuple(steps), error)
