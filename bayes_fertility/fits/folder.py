@@ -19,9 +19,9 @@ RUN = "run.json"
 CHECKPOINT = "checkpoint.npz"
 # What we write beside a fit. It describes that fit, so it goes when the fit is replaced.
 _RESULTS = re.compile(
-    r"(baseline|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier|log_rank"
+    r"(baseline|chains|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier|log_rank"
     r"|predictions|prediction_curves|priors|ratios|schoenfeld|seasons|summary)\.(csv|png|tex)"
-    r"|report\.html"
+    r"|report\.html|report_[\w.-]+\.tex"
 )
 
 
