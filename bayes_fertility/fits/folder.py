@@ -19,9 +19,8 @@ RUN = "run.json"
 CHECKPOINT = "checkpoint.npz"
 # What we write beside a fit. It describes that fit, so it goes when the fit is replaced.
 _RESULTS = re.compile(
-    r"(baseline|chains|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier|log_rank"
-    r"|predictions|prediction_curves|priors|ratios|schoenfeld|seasons|summary)\.(csv|png|tex)"
-    r"|report\.html|report_[\w.-]+\.tex"
+    r"(baseline|chains|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier"
+    r"|predictions|prediction_curves|seasons|summary)\.(csv|png)|report\.html"
 )
 
 
@@ -57,8 +56,12 @@ def staged(path: Path, overwrite: bool) -> Iterator[Path]:
 
 
 def _clear_results(path: Path) -> None:
+    try:
+        tables = {f"{name}.csv" for name in json.loads((path / RUN).read_text(encoding="utf-8"))["tables"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        tables = set()
     for file in path.iterdir():
-        if _RESULTS.fullmatch(file.name):
+        if file.name in tables or _RESULTS.fullmatch(file.name):
             file.unlink()
 
 

@@ -170,6 +170,7 @@ def _assemble(found: Estimate, likelihood: Likelihood, priors: Priors, data: Dat
         "survey": dict(data.survey),
         "twin_of": data.twin_of,
         "digest": data.digest,
+        "tables": list(tables),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
     }
     told = tuple(dict.fromkeys(notices))

@@ -62,7 +62,7 @@ def write_views(folder: Path, fit: Fit) -> None:
     if comparison is not None:
         comparison.save(folder)
     figures(fit, comparison, folder, keep=True)
-    write_report(folder, fit)
+    write_report(folder, fit, latex=any(folder.glob("report_*.tex")))
 
 
 def refresh_report(folder: Path) -> Path | None:
