@@ -20,6 +20,7 @@ import pandas as pd
 
 FLAGSHIP = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
+LAWS = ("lognormal", "weibull")
 COLUMNS = ["seconds", "compile", "least_ess", "r_hat", "ess_per_second", "steps", "gradient_ms", "peak_mb"]
 
 
@@ -65,7 +66,8 @@ class Run:
 
 
 def flagship(run: Run, options: argparse.Namespace) -> None:
-    ours, plain = run.twin(), run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
+    plain = run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
+    ours = run.twin()
     run.agreement("Flagship and plain PyMC", ours, plain)
     if "least_ess" in ours:
         per_400 = {"seconds": 400 / ours["ess_per_second"]}
@@ -99,7 +101,7 @@ def papers(run: Run, options: argparse.Namespace) -> None:
 
 
 def peers(run: Run, options: argparse.Namespace) -> None:
-    for law in ("lognormal", "weibull"):
+    for law in options.laws:
         ours = run.measure(f"{law}, NUTS", "ours.spells_nuts", law=law)
         for peer in ("bambi", "brms"):
             theirs = run.measure(f"{law}, {peer}", f"peers.{peer}", law=law)
@@ -141,6 +143,7 @@ def main() -> None:
     parser.add_argument("--survey", help="a DHS births file, on which `papers` also fits")
     parser.add_argument("--women", help="a DHS women's file, for the monthly model")
     parser.add_argument("--monthly-women", type=int, default=300, help="plain PyMC needs hours for all 2,597")
+    parser.add_argument("--laws", nargs="+", choices=LAWS, default=LAWS, help="for the Bayesian peers")
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark.json"))
     parser.add_argument("--resume", action="store_true", help="keep the measurements that the output holds")
     parser.add_argument("--job", nargs=3, help=argparse.SUPPRESS)

@@ -8,7 +8,6 @@ from benchmarks.spells import FORMULA, spells
 from threadpoolctl import threadpool_limits
 
 import bayes_fertility as bf
-from bayes_fertility.counterfactuals import counterfactual_at
 from bayes_fertility.inference import Settings, build, quadrature
 from bayes_fertility.inference.density import Density
 from bayes_fertility.spec import parse_spec
@@ -76,8 +75,8 @@ def spells_ml(law: str) -> dict:
 def scenarios(model: str) -> dict:
     """The first eight scenarios, each run 200 times at the printed estimates for the twin's mothers."""
     spec = bf.load_spec(model, "published")
-    names = list(spec.scenarios)[:8]
-    counterfactual_at(spec, scenarios=names[:2], draws=4)  # compiles
+    eight = dict(list(spec.scenarios.items())[:8])
+    bf.counterfactual_at(spec, scenarios=eight, draws=4)  # compiles
     began = time.perf_counter()
-    counterfactual_at(spec, scenarios=names, draws=200)
+    bf.counterfactual_at(spec, scenarios=eight, draws=200)
     return {"seconds": time.perf_counter() - began}
