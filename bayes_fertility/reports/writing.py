@@ -37,7 +37,7 @@ def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Pa
     """
     path = Path(path)
     target = path if path.suffix.lower() in (".html", ".htm") else path / REPORT
-    is_own = read_json(target.parent / RUN) == plain({**fit.run, "notices": fit.notices})
+    is_own = plain(fit.run).items() <= read_json(target.parent / RUN).items()
     if not is_own and target.name == REPORT and (target.parent / FIT).exists():
         raise InputError(
             f"{target.parent} holds another fit, whose report this would replace. Choose another."
