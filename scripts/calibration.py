@@ -204,8 +204,8 @@ def summary(name: str, table: pd.DataFrame, curves: pd.DataFrame) -> str:
         f"  ranks outside the band: {', '.join(outside(curves)) or 'none'}\n"
         f"  {COVERED:.0%} intervals cover {coverage.mean():.1%}; by parameter {coverage.min():.0%} to "
         f"{coverage.max():.0%}, where chance allows {least:.0%} to {most:.0%}\n"
-        f"  least median ESS {by_term['ess_bulk'].median().min():.0f}; {(runs['divergences'] > 0).sum()} runs "
-        f"diverged; {runs['redrawn'].sum()} samples were drawn again"
+        f"  least median ESS {by_term['ess_bulk'].median().min():.0f}; "
+        f"{(runs['divergences'] > 0).sum()} runs diverged; {runs['redrawn'].sum()} samples were drawn again"
     )
 
 

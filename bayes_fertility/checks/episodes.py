@@ -53,6 +53,11 @@ class Episodes:
             ]
         else:
             self.observed = self._of_spells(fitted.fit.point["interval"])
+            if "order" not in self.observed and self.observed["mother"].duplicated().any():
+                self.notices.append(
+                    "The spells have no `order`, so neither parity nor how alike a mother's intervals are is "
+                    "checked. With mother effects, the other checks are also less sharp."
+                )
 
     def replicate(self, parameters: pd.Series, rng: np.random.Generator, data: Data) -> pd.DataFrame:
         """New outcomes for the women of ``data``, which is the fitted data or a part of it."""

@@ -49,7 +49,7 @@ def obstacle(fitted: Fitted) -> str | None:
     fit = fitted.fit
     if fit.run["weighted"]:
         return "a weighted fit's draws follow the survey's design and not a likelihood; fit it unweighted"
-    if fitted.extended and getattr(fit, "mother_log_likelihood", None) is None:
+    if fitted.extended and fit.mother_log_likelihood is None:
         return "this fit doesn't hold the likelihood of the terms that were added to its model"
     if fit.method == "nuts" and len(fit.draws) < FEWEST_DRAWS:
         return f"it needs {FEWEST_DRAWS} draws, and this fit has {len(fit.draws)}"
@@ -61,7 +61,7 @@ def scores_of(fitted: Fitted, progress: Progress) -> Scores:
     if fitted.fit.method == "ml":
         progress("Leaving out each mother", 0, None)
         return Scores(_by_newton_step(fitted).set_axis(mothers))
-    values = getattr(fitted.fit, "mother_log_likelihood", None) if fitted.extended else None
+    values = fitted.fit.mother_log_likelihood
     if values is None:
         rows = spread_over(len(fitted.fit.draws), int(np.clip(_BUDGET / len(mothers), _ENOUGH, MOST_DRAWS)))
         values = np.empty((len(rows), len(mothers)))
@@ -122,7 +122,7 @@ def influence(scores: Scores) -> Finding:
     sentence = f"No single mother sways the fit, and {score}."
     if count:
         sentence = (
-            f"{count:,} of {len(table):,} mothers may each sway the fit (Pareto k above {scores.max_k:.2f}), so "
+            f"{count:,} of {len(table):,} mothers may sway the fit (Pareto k over {scores.max_k:.2f}), so "
             f"{score} {'only roughly' if verdict == 'fail' else 'or a little less'}; look for rare "
             "categories, tiny clusters and extreme intervals."
         )

@@ -31,11 +31,11 @@ class Split:
         return cls(title, labels, codes)
 
     @classmethod
-    def bands(cls, title: str, column: str, edges: Sequence[float], unit: str = "") -> Self:
+    def bands(cls, title: str, column: str, edges: Sequence[float]) -> Self:
         names = [f"{edge:.4g}" for edge in edges]
-        between = [f"{lower} to {upper}" for lower, upper in zip(names, names[1:], strict=False)]
-        labels = [f"under {names[0]}", *between, f"from {names[-1]}"]
-        return cls.at(title, column, edges, [f"{label} {unit}".strip() for label in labels])
+        between = [f"{lower}–{upper}" for lower, upper in zip(names, names[1:], strict=False)]
+        labels = [f"<{names[0]}", *between, f"{names[-1]}+"]
+        return cls.at(title, column, edges, labels)
 
     @classmethod
     def levels(cls, title: str, column: str, levels: pd.Index) -> Self:

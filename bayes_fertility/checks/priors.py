@@ -76,5 +76,5 @@ def prior_sensitivity(fit: Fit, prior: pd.DataFrame) -> Finding:
         )
         return Finding("sensitivity", "pass", sentence, table)
     count = (table["diagnosis"] != DETERMINED).sum()
-    sentence = f"The priors matter to {count} of {len(table)} parameters: {', and '.join(parts)}."
+    sentence = f"Of {len(table)} parameters, the priors matter to {count}: {', and '.join(parts)}."
     return Finding("sensitivity", "warn", sentence, table)

@@ -1,6 +1,5 @@
 """What the checks of one fit found."""
 
-import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from bayes_fertility.display import notebook_html
 from bayes_fertility.files import write_csv
 
 Verdict = Literal["pass", "warn", "fail"]
@@ -65,6 +65,4 @@ class Checks:
         return "\n".join([*lines, *self.notices])
 
     def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            table = self.table.to_html(index=False, border=0, justify="left")
-        return table + "".join(f"<p>{html.escape(text)}</p>" for text in self.notices)
+        return notebook_html(f"Checks: {self.verdict}", self.notices, {"": self.table})

@@ -27,6 +27,7 @@ Source = Data | pd.DataFrame | str | Path | None
 Groups = str | Sequence[str] | None
 
 REPLICATES = 100
+MONTHLY_REPLICATES = 50  # each steps through every month of every life
 FEWEST_REPLICATES = 20
 _PRIOR_DRAWS = 500
 
@@ -37,7 +38,7 @@ def check(
     data: Source = ...,
     by: Groups = ...,
     *,
-    draws: int = ...,
+    draws: int | None = ...,
     seed: int = ...,
     progress: Progress = ...,
 ) -> Checks: ...
@@ -49,7 +50,7 @@ def check(
     data: Source = ...,
     by: Groups = ...,
     *,
-    draws: int = ...,
+    draws: int | None = ...,
     seed: int = ...,
     progress: Progress = ...,
 ) -> dict[str, Checks]: ...
@@ -60,7 +61,7 @@ def check(
     data: Source = None,
     by: Groups = None,
     *,
-    draws: int = REPLICATES,
+    draws: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Checks | dict[str, Checks]:
@@ -69,7 +70,7 @@ def check(
     ``by`` names columns to group the predictive checks by, and ``draws`` is the number of replicates.
     Given several fits of the same data, as a list or by name, it checks each and also compares them.
     """
-    if draws < FEWEST_REPLICATES or seed < 0:
+    if (draws is not None and draws < FEWEST_REPLICATES) or seed < 0:
         raise InputError(f"Checks need at least {FEWEST_REPLICATES} draws, and a seed from 0 up.")
     groups = list(dict.fromkeys([by] if isinstance(by, str) else by or []))
     progress("Preparing the data", 0, None)
@@ -99,7 +100,7 @@ def check(
 
 
 def leave_one_out(fits: Fits, data: Source = None) -> pd.DataFrame:
-    """Only the comparison: fits of the same data, ranked by how well they predict a mother who is left out."""
+    """Only the comparison: fits of the same data, ranked by how well they predict a left-out mother."""
     fitted = _with_data(fits, data, [])
     if len(fitted) < 2:
         raise InputError("A comparison needs at least two fits.")
@@ -133,12 +134,15 @@ def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, F
     return {name: Fitted.of(fit, data, groups) for name, fit in named.items()}
 
 
-def _own_checks(fitted: Fitted, groups: Sequence[str], count: int, seed: int, progress: Progress) -> Checks:
+def _own_checks(
+    fitted: Fitted, groups: Sequence[str], count: int | None, seed: int, progress: Progress
+) -> Checks:
     """All but cross-validation."""
     fit, episodes = fitted.fit, Episodes(fitted, groups)
     topics, notices = posterior_topics(episodes, groups), list(episodes.notices)
     posterior_rng, prior_rng = np.random.default_rng(seed).spawn(2)
-    findings = []
+    usual = MONTHLY_REPLICATES if fit.spec.family == "monthly" else REPLICATES
+    count, findings = count or usual, []
     if not fit.converged:
         findings.append(
             Finding("convergence", "warn", "The fit has not converged, so trust no check of it yet.")
@@ -162,7 +166,7 @@ def _own_checks(fitted: Fitted, groups: Sequence[str], count: int, seed: int, pr
     progress("Drawing from the priors", 0, None)
     prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
     if not fitted.extended:
-        findings.append(prior_predictive(episodes, prior[: max(count, REPLICATES)], prior_rng, progress))
+        findings.append(prior_predictive(episodes, prior[: max(count, usual)], prior_rng, progress))
     if fit.run["weighted"]:
         sentence = (
             "The priors' influence was not measured: a weighted fit's draws are stretched after sampling."

@@ -96,8 +96,8 @@ def posterior_topics(episodes: Episodes, by: Sequence[str]) -> dict[str, Topic]:
             [Measure("next birth", order, [time]) for time in sorted({soon, late})],
             "try terms in order or age",
         )
-    if cuts := _cuts(frame["earlier"], 4, digits=2):
-        earlier = Split.bands("her earlier intervals' mean", "earlier", cuts, unit)
+    if "order" in frame and (cuts := _cuts(frame["earlier"], 4, digits=2)):
+        earlier = Split.bands(f"her earlier intervals, mean {unit}", "earlier", cuts)
         topics["persistence"] = Topic(
             "how alike a mother's intervals are",
             [Measure("next birth", earlier, [time]) for time in sorted({soon, late})],
@@ -118,7 +118,7 @@ def _heterogeneity(episodes: Episodes, otherwise: str) -> str:
 
 
 def _of_whole_lives(episodes: Episodes, order: Split) -> dict[str, Topic]:
-    preceding = Split.bands("preceding interval", "preceding_interval", [18, 24, 36, 48], "months")
+    preceding = Split.bands("preceding interval, months", "preceding_interval", [18, 24, 36, 48])
     topics = {
         "mortality": Topic(
             "mortality by order and by interval",

@@ -24,7 +24,7 @@ def check(
     by: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Also check by this column. Repeatable.")
     ] = None,
-    draws: Annotated[int, typer.Option(help="The number of replicates of the data.")] = 100,
+    draws: Annotated[int | None, typer.Option(help="Replicates of the data; usually 100.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
     rain: Annotated[Path | None, typer.Option(help="The table of rain that goes with --data.")] = None,
     reading: Any = None,

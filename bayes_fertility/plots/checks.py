@@ -42,7 +42,7 @@ def plot_predictive(table: pd.DataFrame, source: str = "the fit") -> Figure:
     """The data's shares as dots, over the central 95% of the replicates'."""
     panels = []
     for _, part in table.groupby(["outcome", "by"], sort=False):
-        curves = part["time"].nunique() > 3
+        curves = part["time"].nunique() > 2
         panels += [part] if curves else [each for _, each in part.groupby("time", sort=False, dropna=False)]
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     rows = math.ceil(len(panels) / columns)
@@ -71,15 +71,15 @@ def _curves(axes: Axes, table: pd.DataFrame) -> None:
 
 def _groups(axes: Axes, table: pd.DataFrame) -> None:
     first, x = table.iloc[0], np.arange(len(table))
+    axes.use_sticky_edges = False
     axes.bar(x, table["upper"] - table["lower"], 0.6, table["lower"], color=OURS, alpha=0.3)
     axes.hlines(table["predicted"], x - 0.3, x + 0.3, color=OURS, linewidth=1)
     axes.plot(x, table["observed"], "o", ms=4, color="black")
     labels = [_label(group) for group in table["group"]]
-    crowded = sum(map(len, labels)) > 32
+    crowded = sum(map(len, labels)) > 36
     axes.set_xticks(
         x, labels, rotation=35 * crowded, ha="right" if crowded else "center", rotation_mode="anchor"
     )
-    axes.use_sticky_edges = False
     axes.set(xlabel=_label(first["by"]), xlim=(-0.7, len(table) - 0.3))
     within = f" by {first['time']:g} {first['unit']}" if first["unit"] else ""
     axes.set_title(_OUTCOMES[first["outcome"]] + within)
@@ -98,7 +98,7 @@ def plot_sensitivity(table: pd.DataFrame) -> Figure:
         left.set_yticks(y, [_label(name) for name in shown["equation"] + ": " + shown["term"]])
         left.set_xlabel("Sensitivity to the prior's power")
         right.set_xlabel("Posterior's width over prior's")
-        title = f"The {len(shown)} of {len(table)} parameters that depend most on the priors"
+        title = "The parameters that depend most on the priors"
         figure.suptitle(title, x=0.01, ha="left", fontsize=10, fontweight="bold")
     return figure
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes_fertility.families.cox.risk_sets import RiskSets
+from bayes_fertility.families.spell_effects import node_at
 from bayes_fertility.numerics import gauss_hermite
 from bayes_fertility.parameters import LEVELS
 
@@ -59,13 +60,12 @@ def mean_frailty(events: np.ndarray, expected: np.ndarray, sd: float) -> np.ndar
 
 
 def draw_given_spells(
-    events: np.ndarray, expected: np.ndarray, sd: float, rng: np.random.Generator
+    events: np.ndarray, expected: np.ndarray, sd: float, quantile: np.ndarray
 ) -> np.ndarray:
-    """One draw of each mother's effect given the same, from a fine grid."""
+    """That ``quantile`` of each effect given the same, from a fine grid."""
     grid = np.linspace(-6, 5, 56)
     b, chances = _given_spells(events, expected, sd, grid, 0 * grid)
-    picked = (chances.cumsum(axis=0)[:-1] < rng.random(len(events))).sum(axis=0)
-    return b[picked, np.arange(len(events))]
+    return b[node_at(chances, quantile), np.arange(len(events))]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_fertility.families.cox.baseline import draw_given_spells, effect_sd, estimate_baseline, exposure
 from bayes_fertility.families.cox.prepare import STRUCTURE
 from bayes_fertility.families.cox.risk_sets import RiskSets
+from bayes_fertility.families.spell_effects import over_earlier, quantiles
 from bayes_fertility.families.spell_statistics import censoring_times
 from bayes_fertility.families.spell_twin import simulate_spells
 from bayes_fertility.families.spells import mother_index, spells_of
@@ -33,8 +34,7 @@ def twin(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.rand
 def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, from the baseline that the data and ``parameters`` give.
 
-    A woman's effect is drawn given her own spells. Fresh effects would not do: she has many spells in the
-    data because her effect is high.
+    Her effect is drawn given her earlier spells: see `spell_effects`.
     """
     spells = spells_of(spec, data)
     table, mother, sd = spells.table, mother_index(spells)[1], effect_sd(parameters)
@@ -44,9 +44,10 @@ def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.G
     steps = estimate_baseline(sets, eta, mother, np.ones(len(table)), sd).steps
     if sd > 0:
         events, expected = (
-            np.bincount(mother, x) for x in (table["closed"], np.exp(eta) * exposure(sets, steps))
+            over_earlier(table, mother, x)
+            for x in (table["closed"].to_numpy(), np.exp(eta) * exposure(sets, steps))
         )
-        eta = eta + draw_given_spells(events, expected, sd, rng)[mother]
+        eta = eta + draw_given_spells(events, expected, sd, quantiles(table, parameters, rng))
     reached = np.searchsorted(np.cumsum(steps), rng.exponential(size=len(table)) * np.exp(-eta))
     months, follow_up = np.r_[sets.times, np.inf][reached], censoring_times(table, rng)
     closed = months <= follow_up + 1e-9

@@ -5,15 +5,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from bayes_fertility.families.duration.forecast import Mixture, spell_log_chances
 from bayes_fertility.families.duration.law import Law, loadings_of
 from bayes_fertility.families.duration.prepare import fitted_spells
+from bayes_fertility.families.spell_effects import node_at, over_earlier, quantiles
 from bayes_fertility.families.spell_statistics import censoring_times
 from bayes_fertility.families.spell_twin import simulate_spells
 from bayes_fertility.families.spells import mother_index
 from bayes_fertility.histories import Data, Spells
 from bayes_fertility.spec.duration import DurationSpec
+
+_NEGLIGIBLE = -1e4  # a log chance; a lower one would swamp the running sums
 
 
 def draw_months(
@@ -39,18 +43,18 @@ def twin(spec: DurationSpec, parameters: pd.Series, mothers: int | None, rng: np
 def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, censored when its mother's observation ends.
 
-    Her effects are drawn given her own spells. Fresh ones would not do: she has many spells in the data
-    because her intervals are short.
+    Her effects are drawn given her earlier spells: see `spell_effects`.
     """
     spells = fitted_spells(spec, data)
     table, mother, draws = spells.table, mother_index(spells)[1], parameters.to_frame().T
     mixture = Mixture.normal(loadings_of(spec.effect_structure, draws))
     evidence = [
-        np.bincount(mother, spell_log_chances(law, table)[0])
+        over_earlier(table, mother, spell_log_chances(law, table)[0].clip(min=_NEGLIGIBLE))
         for law in mixture.applied(Law.of(spec, draws, table))
     ]
-    posterior = np.array(evidence) + mixture.log_weights
-    node = (posterior + rng.gumbel(size=posterior.shape)).argmax(axis=0)[mother]
+    rising = np.argsort(mixture.effects[:, 0, 0], kind="stable")
+    posterior = softmax((np.array(evidence) + mixture.log_weights)[rising], axis=0)
+    node = rising[node_at(posterior, quantiles(table, parameters, rng))]
     effects = dict(zip(spec.effect_structure.rows, mixture.effects[node, :, 0].T, strict=True))
     months, follow_up = draw_months(spec, parameters, rng, table, effects), censoring_times(table, rng)
     closed = months <= follow_up

@@ -88,7 +88,9 @@ def test_a_mothers_effect_given_her_spells_matches_numerical_integration():
     density = np.exp(2 * b - 0.7 * np.exp(b) - b**2 / (2 * 0.9**2))
     expected = np.average(np.exp(b), weights=density)
     assert mean_frailty(np.array([2]), np.array([0.7]), 0.9)[0] == pytest.approx(expected, rel=1e-3)
-    drawn = draw_given_spells(np.full(20_000, 2), np.full(20_000, 0.7), 0.9, np.random.default_rng(0))
+    drawn = draw_given_spells(
+        np.full(20_000, 2), np.full(20_000, 0.7), 0.9, np.random.default_rng(0).random(20_000)
+    )
     assert np.exp(drawn).mean() == pytest.approx(expected, rel=0.02)
 
 
