@@ -2,12 +2,14 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from bayes_fertility.display import cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,23 +35,13 @@ def complain(text: str) -> None:
     Console(stderr=True).print(_text(text, "red"), soft_wrap=True)
 
 
-def _cell(value: Any) -> str:
-    if not isinstance(value, float):
-        return "" if value is None else str(value)
-    if value != value:
-        return ""
-    if abs(value) >= 1000 or (value.is_integer() and abs(value) > 1):
-        return f"{value:,.0f}"
-    return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
-
-
 def show_table(table: "pd.DataFrame", title: str = "") -> None:
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in table.items():
         numeric = column.dtype.kind in "iuf"
         shown.add_column(_text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in table.itertuples(index=False):
-        shown.add_row(*(_text(_cell(value)) for value in row))
+        shown.add_row(*(_text(cell(value)) for value in row))
     if title:
         say(f"\n{title}", "bold")
     Console(width=None if sys.stdout.isatty() else 200).print(shown)

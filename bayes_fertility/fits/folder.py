@@ -20,7 +20,7 @@ CHECKPOINT = "checkpoint.npz"
 # What we write beside a fit. It describes that fit, so it goes when the fit is replaced.
 _RESULTS = re.compile(
     r"(baseline|chains|checks|check_\w+|comparison(_figures)?|counterfactuals(_\w+)?|derived|kaplan_meier"
-    r"|predictions|prediction_curves|seasons|summary)\.(csv|png)|report\.html"
+    r"|predictions|prediction_curves|seasons|summary)\.(csv|png)|report\.html|counterfactuals\.json"
 )
 
 

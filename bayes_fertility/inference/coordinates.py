@@ -13,6 +13,9 @@ from bayes_fertility.inference.likelihood import Layout
 from bayes_fertility.inference.whitening import whiten
 from bayes_fertility.parameters import key_index
 
+# The follower's free loadings are bounded, through a tanh. Each mother has one first-born, so the likelihood
+# can rise for ever as they and that equation's coefficients grow together.
+MAX_LOADING = 2.0
 START_SD = 0.3  # of an effect, as a share of its prior's scale
 
 
@@ -40,6 +43,8 @@ class Coordinates:
         )
         self._loadings = slice(self.direct, self.direct + len(self._free))
         self.size = self._loadings.stop + bool(layout.theta)
+        in_last_row = np.tile(np.nonzero(free)[0] == factors, len(layout.levels))
+        self._bounded = self.direct + np.flatnonzero(in_last_row)
         self.of_clusters = self.direct + np.flatnonzero(self._free >= layout.loadings["cluster"].start)
 
         effect_sd = np.array([problem.equations[row].effect_sd for row in layout.effects.rows])[:, None]
@@ -75,7 +80,9 @@ class Coordinates:
         layout = self.layout
         vector = np.zeros(layout.size)
         vector[: self.direct] = self._basis @ self._constrained(point)
-        vector[self._free] = point[self._loadings]
+        loadings = point.copy()
+        loadings[self._bounded] = MAX_LOADING * np.tanh(point[self._bounded] / MAX_LOADING)
+        vector[self._free] = loadings[self._loadings]
         for level in layout.levels if layout.theta else ():
             loadings = layout.matrix(vector, level)
             loadings[-1] = point[-1] * loadings[0]
@@ -93,6 +100,7 @@ class Coordinates:
             gradient[-1] += d_loadings[-1] @ layout.matrix(self.vector(point), level)[0]
             d_loadings[0] += point[-1] * d_loadings[-1]
         gradient[self._loadings] = d_vector[self._free]
+        gradient[self._bounded] *= 1 - np.tanh(point[self._bounded] / MAX_LOADING) ** 2
         return gradient
 
     def direct_point(self, values: np.ndarray) -> np.ndarray:
@@ -105,7 +113,11 @@ class Coordinates:
     def point(self, parameters: pd.Series) -> np.ndarray:
         vector = self.layout.vector(parameters)
         theta = [parameters[self.layout.theta]] if self.layout.theta else []
-        return np.concatenate([self.direct_point(vector[: self.direct]), vector[self._free], theta])
+        point = np.concatenate([self.direct_point(vector[: self.direct]), vector[self._free], theta])
+        point[self._bounded] = MAX_LOADING * np.arctanh(
+            np.clip(point[self._bounded] / MAX_LOADING, -0.999, 0.999)
+        )
+        return point
 
     def reported(self, points: np.ndarray) -> pd.DataFrame:
         """The reported parameters, a row for each row of ``points``."""

@@ -58,6 +58,8 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
             f"The search stopped short of a maximum (a further step promises {found.gain:.2g} in "
             "log-likelihood). Simplify the effects or formulas, or use NUTS, whose priors keep it bounded."
         )
+    if found.sizing.error > quadrature.TOLERANCE:
+        notices.append(f"The quadrature errs by about {found.sizing.error:.2g} in the log-likelihood.")
     if found.unidentified:
         notices.append(
             f"The likelihood is flat in {_names(found.unidentified)}: these data don't identify them, and "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.inference.climbing import climb, inverse_root
-from bayes_fertility.inference.coordinates import Coordinates
+from bayes_fertility.inference.coordinates import MAX_LOADING, Coordinates
 from bayes_fertility.inference.laplace import Laplace
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.quadrature import Sizing, size_rule
@@ -15,6 +15,7 @@ from bayes_fertility.inference.survey import score_variance
 FLAT = 1e-3  # information, in these coordinates, below which a direction counts as unidentified
 MAX_GAIN = 5e-3  # of log-likelihood that one more Newton step may promise at a maximum
 RULE_TOLERANCE = 0.02  # in the log-likelihood itself, since fits are ranked by it
+_MOST_REFINEMENTS = 12  # each makes the search dearer; a rule that still errs is reported
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 _STEP = 0.01  # in units of `Coordinates.scale`
 
@@ -26,6 +27,7 @@ class Surface:
         self.likelihood = likelihood
         self.coordinates = Coordinates(likelihood.layout)
         self.laplace = Laplace(likelihood)
+        self._refinements_left = _MOST_REFINEMENTS
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         found = self.laplace(self.coordinates.vector(point))
@@ -84,7 +86,9 @@ class Surface:
             lambda kernel: np.array([likelihood.with_kernel(kernel)(vector, effects).value]),
             RULE_TOLERANCE,
             lambda errors: float(np.abs(errors).max()),
+            most=self._refinements_left,
         )
+        self._refinements_left -= len(sizing.steps)
         self.likelihood = self.laplace.likelihood = likelihood.with_kernel(sizing.kernel)
         return sizing
 
@@ -142,6 +146,8 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     with np.errstate(all="ignore"):
         sampled = coordinates.reported(point + rng.standard_normal((draws, len(point))) @ root.T)
     vector = coordinates.vector(point)
+    is_loading = estimate.index.get_level_values("term").isin(likelihood.layout.effects.loading_terms)
+    at_bound = is_loading & (estimate.abs() > 0.9 * MAX_LOADING)
     return Maximum(
         estimate,
         pd.Series(np.linalg.norm(jacobian @ root, axis=1), index=estimate.index),
@@ -149,6 +155,6 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
         surface.laplace.effects(vector) if likelihood.clusters else likelihood.no_cluster_effects(),
         value,
         gain,
-        list(estimate.index[floored > 1.5 * raised]),
+        list(estimate.index[(floored > 1.5 * raised) | at_bound]),
         sizing,
     )

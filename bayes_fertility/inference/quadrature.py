@@ -39,10 +39,12 @@ def size_rule(
     tolerance: float = TOLERANCE,
     spread: Callable[[np.ndarray], float] = lambda errors: float(np.std(errors, ddof=1)),
     thorough: bool = True,
+    most: int | None = None,
 ) -> Sizing:
     """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer rule's.
 
-    Unless ``thorough``, one step on in each direction stands for that rule, which is far cheaper.
+    Unless ``thorough``, one step on in each direction stands for that rule, which is far cheaper. It
+    takes no more steps than ``most``.
     """
     known: dict[str, np.ndarray] = {}
 
@@ -59,7 +61,7 @@ def size_rule(
         error = float(np.linalg.norm(gains))
         if thorough and error <= 2 * tolerance:
             error = distance(kernel, much_finer(kernel))
-        if error <= tolerance:
+        if error <= tolerance or len(steps) == most:
             break
         steps.append(int(np.argmax(gains >= gains.max() / 2)))  # the cheapest that does much good
         error, kernel = float(gains[steps[-1]]), options[steps[-1]]
