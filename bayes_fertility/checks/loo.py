@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -186,13 +187,12 @@ def ranking(fits: Mapping[str, Fitted], scores: Mapping[str, Scores]) -> pd.Data
 
 
 def _stacked(elpd: pd.DataFrame) -> pd.Series:
-    from arviz_stats import compare
-    from arviz_stats.utils import ELPDData
+    from arviz_stats import compare, utils
 
+    result = getattr(utils, "ELPDDataLOO", partial(utils.ELPDData, kind="loo"))  # from arviz-stats 1.3
     relative = elpd.sub(elpd.max(axis="columns"), axis="index").clip(lower=-100)  # which can't underflow
     results = {
-        name: ELPDData(
-            kind="loo",
+        name: result(
             elpd=column.sum(),
             se=_error_of_sum(column),
             p=0.0,

@@ -48,9 +48,12 @@ ALL = Split("", ["all"], lambda frame: np.zeros(len(frame), dtype=int))
 
 @dataclass(frozen=True)
 class Measure:
-    """A share in each group: with a next birth by each of ``times``; of children who died; of all births."""
+    """A share in each group: with a next birth by each of ``times``, or of children who died.
 
-    outcome: Literal["next birth", "deaths", "births"]
+    Or each group's share of all births, or of the next births that come by the one time in ``times``.
+    """
+
+    outcome: Literal["next birth", "deaths", "births", "early births"]
     split: Split
     times: Sequence[float] = (np.nan,)
 
@@ -67,6 +70,8 @@ class Measure:
             counted &= frame["months"].notna().to_numpy()
         elif self.outcome == "deaths":
             counted &= frame["observed"].to_numpy()
+        elif self.outcome == "early births":
+            counted &= ((frame["closed"] == 1) & (frame["months"] <= self.times[0])).to_numpy()
         codes, weight = codes[counted], frame["weight"].to_numpy()[counted]
 
         def column(name: str) -> np.ndarray:
@@ -76,7 +81,7 @@ class Measure:
             return _kaplan_meier(codes, groups, column("months"), column("closed"), weight, self.times)
         total = np.bincount(codes, weight, groups)
         with np.errstate(invalid="ignore"):
-            if self.outcome == "births":
+            if self.outcome != "deaths":
                 return total / total.sum(), np.full(groups, len(codes))
             return np.bincount(codes, weight * column("died"), groups) / total, np.bincount(
                 codes, None, groups

@@ -69,6 +69,7 @@ def _described(cell: pd.Series) -> str:
         "next birth": f"the share with a next birth by {cell['time']:g} {cell['unit']}",
         "deaths": "the share of children who died",
         "births": "the share of births",
+        "early births": f"one group's part of all next births by {cell['time']:g} {cell['unit']}",
     }[cell["outcome"]]
     return f"{what} ({cell['by']}: {cell['group']})" if cell["by"] else what
 

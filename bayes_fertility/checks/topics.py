@@ -143,6 +143,7 @@ def _of_whole_lives(episodes: Episodes, order: Split) -> dict[str, Topic]:
 def prior_measures(episodes: Episodes) -> list[Measure]:
     """A few broad shares, which any usable prior must allow."""
     frame, times = episodes.observed, _times(episodes)
-    split = _predictor(frame) if episodes.spec.family == "cox" else ALL
-    births = Measure("next birth", split, sorted({times[1], times[3], times[6]}))
+    if episodes.spec.family == "cox":  # its priors say who comes first, and nothing of when
+        return [Measure("early births", _predictor(frame), [times[3]])]
+    births = Measure("next birth", ALL, sorted({times[1], times[3], times[6]}))
     return [births, Measure("deaths", ALL)] if episodes.whole_lives else [births]

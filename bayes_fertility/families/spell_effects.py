@@ -13,7 +13,7 @@ from bayes_fertility.parameters import LEVELS
 
 
 def over_earlier(table: pd.DataFrame, mother: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each spell, the sum of ``values`` over its mother's earlier ones; without `order`, over all hers."""
+    """For each spell, the sum of ``values`` over its mother's earlier ones; without `order`, all hers."""
     if "order" not in table:
         return np.bincount(mother, values)[mother]
     before = np.cumsum(values) - values

@@ -17,7 +17,12 @@ from bayes_fertility.plots.style import MUTED, OURS, PALETTE, PRINTED, plain, st
 
 _MOST_PARAMETERS = 15
 _LONGEST_LABEL = 45
-_OUTCOMES = {"next birth": "Next birth", "deaths": "Children who died", "births": "Share of births"}
+_OUTCOMES = {
+    "next birth": "Next birth",
+    "deaths": "Children who died",
+    "births": "Share of births",
+    "early births": "Share of the births",
+}
 
 
 def plot_checks(checks: Checks) -> dict[str, Figure]:

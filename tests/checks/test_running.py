@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 import bayes_fertility as bf
+from bayes_fertility.checks.episodes import Episodes
+from bayes_fertility.checks.fitted import Fitted
+from bayes_fertility.checks.predictive import prior_predictive
+from bayes_fertility.checks.priors import prior_draws
+from bayes_fertility.progress import no_progress
 from tests.checks.small import small_spec
 
 
@@ -54,6 +59,14 @@ def test_a_prior_that_rules_out_the_data_fails(sampled):
     fit = sampled["alike"]
     spec = fit.spec.changed(priors={"interval.rural": bf.Prior("Normal", mu=-2, sigma=0.05)})
     assert verdicts(bf.check(replace(fit, spec=spec), draws=20))["prior"] == "fail"
+
+
+def test_wide_priors_on_many_cox_terms_allow_the_data():
+    spec = small_spec("cox", "alike").changed(equations={"interval": "female * rural * mother_age"})
+    fit = bf.fit(spec, bf.simulate(small_spec("cox"), mothers=300), method="ml", progress=False)
+    fitted, rng = Fitted.of(fit, bf.simulate(small_spec("cox"), mothers=300)), np.random.default_rng(0)
+    draws = prior_draws(fitted.likelihood.layout, 100, rng)
+    assert prior_predictive(Episodes(fitted), draws, rng, no_progress).verdict == "pass"
 
 
 def test_an_extended_model_is_checked_only_where_it_can_be(sampled):
