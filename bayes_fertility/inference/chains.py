@@ -17,10 +17,10 @@ from bayes_fertility.inference.geometry import Geometry
 from bayes_fertility.inference.traces import STATISTICS, Trace
 
 _THINNING = 4  # of the positions that are kept
-# A fast formulation's chains wait at these shares of the warm-up, while their quadrature is sized. There are
-# two because a rule that is too coarse also keeps them from where it errs most.
-_PAUSES = (0.4, 0.75)
-_RECENT = 24  # positions that a pause is judged on
+# A fast formulation's chains wait at these multiples of the warm-up's length, while their quadrature is sized.
+# There are several, because a rule that is too coarse also keeps them from where it errs most.
+_PAUSES = (0.4, 0.75, 1.6)
+_RECENT = 36  # positions that a pause is judged on
 
 
 class _Chain:
@@ -32,6 +32,7 @@ class _Chain:
         self.recent: deque[np.ndarray] = deque(maxlen=_RECENT)
         self.paused, self.released = False, threading.Semaphore(0)
         self.seen = 0
+        self.forgotten = 0  # draws made under a rule that was then refined
         self.records: list[Recorded] = []
         self.positions: list[np.ndarray] = []
         self.finished: Any = None  # nutpie's trace, once it has given it up
@@ -72,7 +73,10 @@ class _Chain:
     def arrays(self, draws: int) -> dict[str, np.ndarray]:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its empty warm-up
             statistics = (self._sampler.inspect() if self.finished is None else self.finished)["sample_stats"]
-        arrays = {name: statistics[theirs].to_numpy()[0, :draws] for name, theirs in STATISTICS.items()}
+        arrays = {
+            name: statistics[theirs].to_numpy()[0, self.forgotten :][:draws]
+            for name, theirs in STATISTICS.items()
+        }
         for name in vars(self.records[0]):
             arrays[name] = np.array([getattr(record, name) for record in self.records[:draws]])
         return arrays | {"diverging": arrays["diverging"] == 1, "n_steps": arrays["n_steps"].astype(int)}
@@ -84,16 +88,16 @@ class _Chain:
 
     def _record(self, y: np.ndarray) -> dict[str, np.ndarray]:
         self.seen += 1
-        if self._pauses and self.seen <= self._tune:
+        if self.seen <= max(self._pauses, default=0):
             self.recent.append(self._geometry.position(y))
-            if self.seen in self._pauses:
-                self.paused = True
-                self.released.acquire()
         if self.seen > self._tune:
             position = self._geometry.position(y)
             if self.density.fast and len(self.records) % _THINNING == 0:
                 self.positions.append(position)
             self.records.append(self.density.record(position))
+        if self.seen in self._pauses:
+            self.paused = True
+            self.released.acquire()
         return {"first": y[:1].copy()}
 
 
@@ -102,6 +106,7 @@ class Chains:
 
     def __init__(self, density: Density, geometry: Geometry, seeds: Sequence[int], **options: Any) -> None:
         """``options`` go to nutpie: `tune`, `draws` and `target_accept`."""
+        options["draws"] += round((max(_PAUSES) - 1) * options["tune"])  # in case they are forgotten
         self._chains = [_Chain(density, geometry, seed=seed, **options) for seed in seeds]
 
     def __enter__(self) -> "Chains":
@@ -128,8 +133,11 @@ class Chains:
         return _spread([position for chain in self._chains for position in chain.recent], count)
 
     def release(self, density: Density) -> None:
-        """Go on with ``density``, which may have a finer quadrature."""
+        """Go on with ``density``, which may have a finer quadrature: the draws so far are then forgotten."""
         for chain in self._chains:
+            if density.likelihood.kernel is not chain.density.likelihood.kernel:
+                chain.forgotten += len(chain.records)
+                chain.records, chain.positions = [], []
             chain.density, chain.paused = density, False
             chain.released.release()
 

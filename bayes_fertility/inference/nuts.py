@@ -88,7 +88,7 @@ class Sampler:
                         and total >= MIN_DRAWS
                         and watch.converged(self.kept.arrays["values"])
                     )
-                    if (done or total == LOOK_EVERY) and self._refine_on(chains, draws, thorough=done):
+                    if done and self._refine_on(chains, draws):
                         break
                     if done:
                         return True
@@ -104,11 +104,11 @@ class Sampler:
         tune = TUNE[self.settings.formulation]
         while chains.drawn < draws:
             chains.wait(0.02)
-            if self.density.fast and (positions := chains.paused_at(quadrature.DRAWS)) is not None:
-                if not earlier:  # with room to spare, since a rule that fails later costs a second run
+            if (positions := chains.paused_at(quadrature.DRAWS)) is not None and chains.drawn < draws:
+                if not earlier:  # with room to spare, since a rule that fails at the end costs a second run
                     centre = positions.mean(axis=0)
                     wider = centre + _OVERSPREAD * (positions - centre)
-                    self._refine(wider, 0.8 * quadrature.TOLERANCE, thorough=False)
+                    self._refine(wider, quadrature.TOLERANCE * (1.0 if chains.drawn else 0.8), thorough=False)
                 chains.release(self.density)
             if chains.seen < tune:
                 again = ", again with smaller steps or a finer rule" * (self.state.runs > 1 and not earlier)
@@ -126,10 +126,10 @@ class Sampler:
             self.checkpoint.save(trace, asdict(self.state))
             self._next_save = began + max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
 
-    def _refine_on(self, chains: Chains, draws: int, thorough: bool) -> bool:
+    def _refine_on(self, chains: Chains, draws: int) -> bool:
         if self.density.fast is None or draws < _FEWEST_TO_JUDGE:
             return False
-        return self._refine(chains.positions(draws, quadrature.DRAWS), quadrature.TOLERANCE, thorough)
+        return self._refine(chains.positions(draws, quadrature.DRAWS), quadrature.TOLERANCE, thorough=True)
 
     def _refine(self, positions: np.ndarray, tolerance: float, thorough: bool) -> bool:
         """Size the quadrature on ``positions``. True if it had to be made finer."""
