@@ -21,6 +21,8 @@ import pandas as pd
 FLAGSHIP = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
 LAWS = ("lognormal", "weibull")
+# Two chains fill two cores, and BLAS threads on top of them slow the peers down.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 COLUMNS = ["seconds", "compile", "least_ess", "r_hat", "ess_per_second", "steps", "gradient_ms", "peak_mb"]
 
 
@@ -34,7 +36,7 @@ class Run:
             with tempfile.TemporaryDirectory() as scratch:
                 answer = Path(scratch, "answer.json")
                 command = [sys.executable, __file__, "--job", job, json.dumps(arguments), str(answer)]
-                child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+                child = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD)
                 peak = os.wait4(child.pid, 0)[2].ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
                 result = (
                     json.loads(answer.read_text()) if answer.exists() else {"failed": "see its error above"}

@@ -17,7 +17,7 @@ from bayes_fertility.inference.geometry import Geometry
 from bayes_fertility.inference.traces import STATISTICS, Trace
 
 _THINNING = 4  # of the positions that are kept
-# A fast formulation's chains wait at these multiples of the warm-up's length, while their quadrature is sized.
+# A fast formulation's chains wait at these multiples of the warm-up, while their quadrature is sized.
 # There are several, because a rule that is too coarse also keeps them from where it errs most.
 _PAUSES = (0.4, 0.75, 1.6)
 _RECENT = 36  # positions that a pause is judged on

@@ -23,7 +23,7 @@ def _nutpie(model, names: list[str]) -> tuple[dict, object]:
     began = time.perf_counter()
     compiled = nutpie.compile_pymc_model(model, var_names=names)
     ready = time.perf_counter()
-    trace = nutpie.sample(compiled, tune=500, draws=1000, chains=2, seed=0, progress_bar=False)
+    trace = nutpie.sample(compiled, tune=500, draws=1000, chains=2, seed=0)
     seconds = time.perf_counter() - ready
     steps = trace["sample_stats"]["n_steps"].to_numpy()
     gradients = steps.sum(axis=1) + trace["warmup_sample_stats"]["n_steps"].to_numpy().sum(axis=1)
