@@ -76,7 +76,7 @@ def scenarios(model: str) -> dict:
     """The first eight scenarios, each run 200 times at the printed estimates for the twin's mothers."""
     spec = bf.load_spec(model, "published")
     eight = dict(list(spec.scenarios.items())[:8])
-    bf.counterfactual_at(spec, scenarios=eight, draws=4)  # compiles
+    bf.counterfactual_at(spec, scenarios=eight, draws=10)  # compiles
     began = time.perf_counter()
     bf.counterfactual_at(spec, scenarios=eight, draws=200)
     return {"seconds": time.perf_counter() - began}
