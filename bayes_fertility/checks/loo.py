@@ -21,6 +21,7 @@ from bayes_fertility.progress import Progress
 
 MOST_DRAWS, FEWEST_DRAWS = 1000, 100
 MAX_K = 0.7
+SLIGHT = 0.2  # where leaving her out costs less, her weights hardly vary and a high k is noise
 NEGLIGIBLE = 4.0  # a difference in elpd (Sivula, Magnusson, Matamoros and Vehtari 2025)
 WARN, FAIL = 2.0, 4.0  # standard errors behind the best
 _BUDGET = 5_000_000  # mothers times draws, which are never fewer than `_ENOUGH` for its sake
@@ -42,7 +43,7 @@ class Scores:
 
     @property
     def doubtful(self) -> int:
-        return int((self.table["k"] > self.max_k).sum())
+        return int(((self.table["k"] > self.max_k) & (self.table["p"] > SLIGHT)).sum())
 
 
 def obstacle(fitted: Fitted) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import overload
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from bayes_fertility.readers import read
 from bayes_fertility.twins import data_of
 
 Fits = Sequence[Fit] | Mapping[str, Fit]
-Source = Data | pd.DataFrame | str | Path | None
+Source: TypeAlias = Data | pd.DataFrame | str | Path | None
 Groups = str | Sequence[str] | None
 
 REPLICATES = 100
