@@ -70,7 +70,7 @@ def _ordering(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 def _equal(a: Any, b: Any) -> np.ndarray:
     if is_text(a) and is_text(b):
-        known = [np.where(pd.isna(x), None, np.asarray(x, dtype=object)) for x in (a, b)]
+        known = [np.where(pd.isna(x), "", np.asarray(x, dtype=object)) for x in (a, b)]
         return _unless_missing(known[0] == known[1], a, b)
     try:
         return _unless_missing(_number(a) == _number(b), a, b)

@@ -1,6 +1,7 @@
 """Fitting every variant of a spec, which for a shipped one means every printed column."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -29,7 +30,8 @@ def fit_variants(
     """
     if not spec.variant_names:
         raise InputError(f"{spec.name} has no variants. Leave out --all-variants.")
-    rows, comparisons = [], []
+    rows: list[dict[str, Any]] = []
+    comparisons = []
     for done, name in enumerate(spec.variant_names):
         progress(f"Fitting the variants (now {name})", done, len(spec.variant_names))
         variant = spec.with_variant(name)
@@ -39,7 +41,7 @@ def fit_variants(
         except InputError as error:
             rows.append({"variant": name, "status": "failed", "message": str(error)})
             continue
-        row = {"variant": name, "status": "converged" if fit.converged else "not converged"}
+        row: dict[str, Any] = {"variant": name, "status": "converged" if fit.converged else "not converged"}
         row |= {key: fit.run[key] for key in ("mothers", "parameters", "log_likelihood")}
         if variant.published:
             comparison = compare_with_print(fit)

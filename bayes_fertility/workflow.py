@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bayes_fertility.inference.model import Extension
 
 Model = Spec | str | Path
-Source = Data | pd.DataFrame | str | Path
+Source: TypeAlias = Data | pd.DataFrame | str | Path
 
 
 def simulate(spec: Model, mothers: int | None = None, seed: int = 0) -> Data:

@@ -7,6 +7,8 @@ from typing import Any
 
 import xarray as xr
 
+_CONVERTER = "convert_to_inference_data"
+
 
 @functools.cache
 def let_arviz_read_trees() -> None:
@@ -15,7 +17,7 @@ def let_arviz_read_trees() -> None:
         return
     import arviz
 
-    original = arviz.convert_to_inference_data
+    original: Any = getattr(arviz, _CONVERTER)
 
     @functools.wraps(original)
     def convert(data: Any, **options: Any) -> Any:
@@ -24,5 +26,5 @@ def let_arviz_read_trees() -> None:
         return original(data, **options)
 
     for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] == "arviz" and vars(module).get(original.__name__) is original:
-            setattr(module, original.__name__, convert)
+        if name.partition(".")[0] == "arviz" and vars(module).get(_CONVERTER) is original:
+            setattr(module, _CONVERTER, convert)

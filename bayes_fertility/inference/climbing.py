@@ -31,5 +31,5 @@ def inverse_root(precision: np.ndarray, least: float) -> np.ndarray:
     values, vectors = np.linalg.eigh((precision + precision.T) / 2 * np.outer(scale, scale))
     vectors = vectors * scale[:, None]
     values = np.maximum(np.abs(values), least * (vectors**2).sum(axis=0))
-    upper = np.linalg.qr((vectors / np.sqrt(values)).T, mode="r")
+    upper = np.linalg.qr((vectors / np.sqrt(values)).T)[1]
     return upper.T * np.sign(np.diag(upper))

@@ -108,7 +108,7 @@ class Placement:
 
 
 @jit
-def _product(a: np.ndarray, b: np.ndarray, flip_a: bool, flip_b: bool) -> np.ndarray:
+def _product(a: np.ndarray, b: np.ndarray, flip_a: np.bool_, flip_b: np.bool_) -> np.ndarray:
     """The matrix product in every cluster, with either side transposed."""
     rows, inner = (a.shape[1], a.shape[0]) if flip_a else (a.shape[0], a.shape[1])
     result = np.zeros((rows, b.shape[0] if flip_b else b.shape[1], a.shape[2]))

@@ -45,7 +45,8 @@ class Sampler:
         self.geometry = Geometry.unit(density)
         self.state, self.kept, self._next_save = State(), Trace(), 0.0
         if checkpoint and (saved := checkpoint.load()):
-            self.kept, self.state = saved[0], State(**saved[1] | {"resumed_from": len(saved[0])})
+            self.kept, self.state = saved[0], State(**saved[1])
+            self.state.resumed_from = len(self.kept)
 
     def sample(self) -> Trace:
         if fast := self.density.fast:
