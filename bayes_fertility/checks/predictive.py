@@ -123,9 +123,10 @@ def posterior_predictive(
 
 
 def prior_predictive(
-    episodes: Episodes, draws: pd.DataFrame, rng: np.random.Generator, progress: Progress
+    episodes: Episodes, draws: pd.DataFrame, point: pd.Series, rng: np.random.Generator, progress: Progress
 ) -> Finding:
     """Whether the priors allow the data's broad shares. They are wide, so a sample of the women will do."""
+    hold_the_estimates = point[draws.columns].between(draws.min(), draws.max()).all()
     table, women = episodes.data.table, episodes.data.table["mother"].unique()
     chosen = women[rng.permutation(len(women))[:PRIOR_WOMEN]]
     if not episodes.whole_lives:  # a replicate of spells would learn her effects from the data
@@ -144,6 +145,12 @@ def prior_predictive(
         f"they put {_described(worst)} between {worst['lower']:.1%} and {worst['upper']:.1%}, and it is "
         f"{worst['observed']:.1%}"
     )
+    if verdict != "pass" and hold_the_estimates:
+        sentence = (
+            f"The priors are vague rather than wrong: {detail}, as wide priors on many terms will, but they "
+            "allow every estimate; `whitened` under [priors] narrows them."
+        )
+        return Finding("prior", "warn", sentence, cells.reset_index(drop=True))
     opening = {"pass": "allow", "warn": "hardly allow", "fail": "all but rule out"}[verdict]
     ending = "." if verdict == "pass" else "; widen them, or check the data's units."
     sentence = f"The priors {opening} data like these: {detail}{ending}"

@@ -166,7 +166,9 @@ def _own_checks(
     progress("Drawing from the priors", 0, None)
     prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
     if not fitted.extended:
-        findings.append(prior_predictive(episodes, prior[: max(count, usual)], prior_rng, progress))
+        findings.append(
+            prior_predictive(episodes, prior[: max(count, usual)], fit.point, prior_rng, progress)
+        )
     if fit.run["weighted"]:
         sentence = (
             "The priors' influence was not measured: a weighted fit's draws are stretched after sampling."

@@ -66,7 +66,18 @@ def test_wide_priors_on_many_cox_terms_allow_the_data():
     fit = bf.fit(spec, bf.simulate(small_spec("cox"), mothers=300), method="ml", progress=False)
     fitted, rng = Fitted.of(fit, bf.simulate(small_spec("cox"), mothers=300)), np.random.default_rng(0)
     draws = prior_draws(fitted.likelihood.layout, 100, rng)
-    assert prior_predictive(Episodes(fitted), draws, rng, no_progress).verdict == "pass"
+    assert prior_predictive(Episodes(fitted), draws, fitted.fit.point, rng, no_progress).verdict == "pass"
+
+
+def test_wide_priors_on_many_terms_are_called_vague_and_not_wrong():
+    spec = bf.load_spec("bhalotra-van-soest", "no-heterogeneity")
+    data = bf.simulate(spec, 2000)
+    fit, rng = bf.fit(spec, data, method="ml", progress=False), np.random.default_rng(0)
+    wide = {f"{name}.whitened": bf.Prior("Normal", sigma=5) for name in spec.equations}
+    fitted = Fitted.of(replace(fit, spec=fit.spec.changed(priors=wide)), data)
+    draws = prior_draws(fitted.likelihood.layout, 100, rng)
+    found = prior_predictive(Episodes(fitted), draws, fit.point, rng, no_progress)
+    assert found.verdict == "warn" and "vague rather than wrong" in found.sentence
 
 
 def test_an_extended_model_is_checked_only_where_it_can_be(sampled):

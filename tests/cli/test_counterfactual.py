@@ -55,9 +55,8 @@ def test_the_printed_estimates_take_a_file_of_scenarios(run, tmp_path):
     assert set(table["scenario"]) == {"benchmark", "spaced"}
     assert table["published"][0] == pytest.approx(6.85) and table["lower"].isna().all()
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
-        "counterfactuals.json",
         f"counterfactuals{part}.{ending}" for part in ("", "_by_order") for ending in ("csv", "png")
-    }
+    } | {"counterfactuals.json"}
 
 
 @pytest.mark.parametrize(
