@@ -1,6 +1,7 @@
 """Reading a spec from a file or from text."""
 
 import codecs
+import re
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,8 @@ from bayes_fertility.spec.base import Spec
 
 FAMILIES = ("sequence", "duration", "cox", "monthly")
 MAX_BYTES = 1_000_000
+# Windows-1252 has its accents one or two at a time. A longer run, or a piece of UTF-8, is something else.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
 
 def shipped_names() -> list[str]:
@@ -79,5 +82,10 @@ def _read_text(path: Path) -> str:
         try:
             text = raw.decode("utf-8-sig")
         except UnicodeDecodeError:
+            if found := _NOT_WESTERN.search(raw):
+                line = raw.count(b"\n", 0, found.start()) + 1
+                raise SpecError(
+                    f"{path.name}: line {line} is in an unknown encoding. Save it as UTF-8."
+                ) from None
             text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")

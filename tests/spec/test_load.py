@@ -59,6 +59,13 @@ def test_a_spec_saved_by_a_windows_editor_loads(tmp_path, encoding):
     assert bf.load_spec(tmp_path / "mine.toml").text == text
 
 
+@pytest.mark.parametrize("raw", ["Непал".encode("cp1251"), "尼泊尔".encode("gbk"), "ë".encode() + b" \xe9"])
+def test_another_code_page_is_refused_and_not_guessed(tmp_path, raw):
+    (tmp_path / "mine.toml").write_bytes(b'\ntitle = "' + raw + b'"' + SEQUENCE.encode())
+    with pytest.raises(bf.InputError, match="line 2 .* Save it as UTF-8"):
+        bf.load_spec(tmp_path / "mine.toml")
+
+
 def test_printed_tables_are_found_beside_a_users_spec(tmp_path):
     (tmp_path / "tables").mkdir()
     (tmp_path / "tables" / "table-1.csv").touch()
