@@ -80,15 +80,14 @@ def by_nuts(
 ) -> Estimate:
     from bayes_fertility.inference.density import Density
     from bayes_fertility.inference.model import parts_of
-    from bayes_fertility.inference.nuts import TARGET_ACCEPTS, Sampler
+    from bayes_fertility.inference.nuts import Sampler
 
     progress("Compiling the model", 0, None)
     with clock.compiling():
         density = Density(model)
-    sampler = Sampler(density, settings, progress, checkpoint)
-    trace = sampler.sample()
+    sampled = Sampler(density, settings, progress, checkpoint).sample()
     progress("Summarising", 0, None)
-    state, likelihood = sampler.state, sampler.density.likelihood
+    trace, sizing, likelihood = sampled.trace, sampled.sizing, sampled.density.likelihood
     keys, values = likelihood.layout.keys, trace.arrays["values"]
     table = convergence.diagnostics(values).set_axis(
         key_index(keys + _users_keys(density.outputs, likelihood))
@@ -106,6 +105,7 @@ def by_nuts(
         density.fast and density.fast.offsets
     )
     unknown = extended or likelihood.sampled_mothers
+    quadrature_used = {"rule": likelihood.kernel.rule, "error": sizing.error, "steps": list(sizing.steps)}
     run = {
         "log_likelihood": None if unknown else _log_likelihood(surface, point, density.fast is None),
         "extended": extended,
@@ -114,17 +114,12 @@ def by_nuts(
         "min_ess_bulk": summary["ess_bulk"].min(),
         "max_r_hat": summary["r_hat"].max(),
         "steps_per_draw": trace.arrays["n_steps"].mean(),
-        "target_accept": TARGET_ACCEPTS[state.caution],
-        "sampler_runs": state.runs,
-        "discarded_divergences": state.discarded_divergences,
-        "quadrature": {"rule": likelihood.kernel.rule, "error": state.quadrature_error, "steps": state.steps}
-        if density.fast
-        else None,
+        "discarded_draws": sampled.discarded,
+        "quadrature": quadrature_used if density.fast else None,
     }
-    notices = [f"Went on from a checkpoint of {state.resumed_from:,} draws per chain."] * bool(
-        state.resumed_from
-    )
-    failures = _failures(summary, trace, state.quadrature_error, settings)
+    resumed = sampled.resumed_from
+    notices = [f"Went on from a checkpoint of {resumed:,} draws per chain."] if resumed else []
+    failures = _failures(summary, trace, sizing.error, settings)
     by_mother = np.concatenate(trace.arrays["by_mother"]) if trace.arrays["by_mother"].size else None
     return Estimate(trace.labelled(density.outputs, likelihood), summary, run, failures, notices, by_mother)
 

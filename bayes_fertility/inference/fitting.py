@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from bayes_fertility.inference.model import Extension
 
 DERIVED_DRAWS = 400
-_PACKAGES = ("bayes-fertility", "pymc", "pytensor", "nutpie", "numba", "numpy", "arviz")
+_PACKAGES = ("bayes-fertility", "pymc", "pytensor", "numba", "numpy", "arviz")
 
 
 def prepare(spec: Spec, data: Data, method: Method = "nuts") -> Problem:

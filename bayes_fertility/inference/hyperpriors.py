@@ -15,13 +15,13 @@ from scipy.linalg import block_diag
 
 from bayes_fertility.formula import INTERCEPT
 from bayes_fertility.inference.likelihood import Layout
-from bayes_fertility.inference.ops import ExponentialQuantile
+from bayes_fertility.inference.ops import RayleighQuantile
 from bayes_fertility.inference.priors import THETA_PRIOR, Priors
 from bayes_fertility.inference.whitening import whiten
 from bayes_fertility.parameters import LEVELS, Key
 from bayes_fertility.spec import Prior
 
-_QUANTILE_SCALE = 0.5  # of `ExponentialQuantile`, as a share of the prior's scale
+_QUANTILE_SCALE = 0.1  # of `RayleighQuantile`, as a share of the prior's scale
 
 
 def add_hyperpriors(priors: Priors, start: np.ndarray) -> list[Any]:
@@ -135,7 +135,7 @@ def _magnitudes(priors: Priors, start: np.ndarray) -> tuple[dict[str, Any], dict
         widths = np.array([priors.effect_scale(term) for _, term in keys])
         options = {"sigma": widths, "initval": np.array([starts[key] for key in keys])}
         if name == "effect_sd":
-            options["default_transform"] = ExponentialQuantile(_QUANTILE_SCALE * widths)
+            options["default_transform"] = RayleighQuantile(_QUANTILE_SCALE * widths)
         drawn = _vector(pm.HalfNormal if name == "effect_sd" else pm.Normal, name, keys, **options)
         for level in layout.levels:
             default[level] += pt.dot(np.transpose([places[t] * (at == level) for at, t in keys]), drawn)

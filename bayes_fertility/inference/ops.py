@@ -31,11 +31,11 @@ class LikelihoodOp(Op):
         L_op = pullback
 
 
-class ExponentialQuantile(Transform):
-    """sd = -scale log Phi(-x), which makes an exponential variable standard normal.
+class RayleighQuantile(Transform):
+    """sd = scale sqrt(-log Phi(-x)), which makes a Rayleigh variable standard normal.
 
     When the data allow an sd of zero, its log has a long left tail, which is the slowest thing for NUTS to
-    explore. On this scale that tail is normal.
+    explore. On this scale that tail is normal, and a large sd is linear.
     """
 
     name = "quantile"
@@ -45,10 +45,23 @@ class ExponentialQuantile(Transform):
         self.scale = scale
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return -self.scale * pt.log(0.5 * pt.erfc(value * np.sqrt(0.5)))
+        return self.scale * pt.sqrt(_surprise(value))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return np.sqrt(2) * pt.erfcinv(2 * pt.exp(-value / self.scale))
+        surprise = (value / self.scale) ** 2
+        low, high = -pt.erfcinv(-2 * pt.expm1(-surprise)), pt.erfcinv(2 * pt.exp(-surprise))
+        far = pt.sqrt(surprise)  # where that underflows, a fixed point of `_surprise`
+        for _ in range(3):
+            far = pt.sqrt(surprise + pt.log(pt.erfcx(far) / 2))
+        return np.sqrt(2) * pt.switch(surprise < 1, low, pt.switch(surprise < 700, high, far))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self.scale / np.sqrt(2 * np.pi)) - value**2 / 2 + self.backward(value) / self.scale
+        surprise = _surprise(value)
+        return pt.log(self.scale / np.sqrt(8 * np.pi)) - value**2 / 2 + surprise - pt.log(surprise) / 2
+
+
+def _surprise(x: Any) -> Any:
+    """-log Phi(-x), precise in both tails."""
+    half = pt.switch(x > 0, x, -x) * np.sqrt(0.5)  # abs would have no slope at 0
+    log_tail = pt.log(pt.erfcx(half) / 2) - half**2
+    return pt.switch(x > 0, -log_tail, -pt.log1p(-pt.exp(log_tail)))

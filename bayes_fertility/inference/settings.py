@@ -55,6 +55,10 @@ class Settings:
             raise InputError.listing("The request", problems)
 
     @property
+    def parallel_chains(self) -> int:
+        return min(self.chains, self.cores or available_cores())
+
+    @property
     def threads(self) -> int:
         """For each evaluation of the likelihood."""
         return max(1, (self.cores or available_cores()) // (self.chains if self.method == "nuts" else 1))

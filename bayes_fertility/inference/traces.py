@@ -13,9 +13,7 @@ import xarray as xr
 from bayes_fertility.files import replacing
 from bayes_fertility.formula import level_name
 from bayes_fertility.inference.likelihood import Likelihood
-
-# ArviZ's name: nutpie's
-STATISTICS = {name: name for name in ("diverging", "n_steps", "energy", "step_size")} | {"lp": "logp"}
+from bayes_fertility.inference.trajectories import Statistics
 
 
 @dataclass(frozen=True)
@@ -37,19 +35,23 @@ class Output:
 
 @dataclass(frozen=True)
 class Trace:
-    """Every array is (chains, draws, ...): the fields of `density.Recorded`, and the `STATISTICS`."""
+    """Every array is (chains, draws, ...): the fields of `density.Recorded`, the `Statistics`, and
+    the `position`, if a quadrature is to be checked there."""
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.arrays["values"].shape[1] if self.arrays else 0
 
-    def __add__(self, later: "Trace") -> "Trace":
-        if not (self and later):
-            return self or later
-        return Trace(
-            {name: np.concatenate([old, later.arrays[name]], 1) for name, old in self.arrays.items()}
-        )
+    @classmethod
+    def of(cls, draws: Sequence[Sequence[Mapping[str, Any]]]) -> Self:
+        """From each chain's draws."""
+        return cls({name: np.array([[draw[name] for draw in own] for own in draws]) for name in draws[0][0]})
+
+    @classmethod
+    def joined(cls, traces: Sequence["Trace"]) -> Self:
+        parts = [trace.arrays for trace in traces if trace] or [{}]
+        return cls({name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]})
 
     @property
     def divergences(self) -> int:
@@ -68,7 +70,7 @@ class Trace:
         groups = {
             "posterior": {o.name: array(piece, o.coords) for o, piece in zip(outputs, pieces, strict=True)}
         }
-        if statistics := [name for name in (*STATISTICS, "log_prior") if name in self.arrays]:
+        if statistics := [name for name in (*Statistics._fields, "log_prior") if name in self.arrays]:
             groups["sample_stats"] = {name: array(self.arrays[name], {}) for name in statistics}
         if likelihood.clusters:
             labels = [level_name(label) for label in likelihood.cluster_labels]

@@ -9,12 +9,16 @@ from bayes_fertility.numerics.links import (
     normal_parts,
     normal_pdf,
 )
+from bayes_fertility.numerics.processes import in_processes
 from bayes_fertility.numerics.quadrature import gauss_hermite
+from bayes_fertility.numerics.thinning import evenly
 from bayes_fertility.numerics.threads import in_threads
 
 __all__ = [
+    "evenly",
     "exp",
     "gauss_hermite",
+    "in_processes",
     "in_threads",
     "inline",
     "inner",

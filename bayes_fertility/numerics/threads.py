@@ -9,11 +9,13 @@ from typing import TypeVar
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+_MOST_THREADS = 4096  # started only when needed; a piece that waits for pieces of its own must find some free
+
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"kernel-{process}")
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix=f"kernel-{process}")
 
 
 def in_threads(

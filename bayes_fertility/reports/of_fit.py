@@ -112,7 +112,7 @@ def diagnostics(fit: Fit, images: Images) -> Iterator[Block]:
         about |= {
             "draws": f"{run['chains']} chains of {run['draws']:,}",
             "divergences": run["divergences"],
-            "divergences in discarded runs": run.get("discarded_divergences") or None,
+            "draws discarded for a finer quadrature": run.get("discarded_draws") or None,
             "steps per draw": f"{run['steps_per_draw']:.1f}",
         }
     yield pairs("run", "The run", about)
@@ -131,7 +131,7 @@ def cite_and_rerun(fit: Fit) -> Iterator[Block]:
     works = [f"The model: {spec.citation}"] * bool(spec.citation)
     works.append(f"The software: bayes-fertility {versions['bayes-fertility']}.")
     if fit.method == "nuts":
-        works.append(f"The sampler: PyMC {versions['pymc']} and nutpie {versions['nutpie']}.")
+        works.append(f"The model's density: PyMC {versions['pymc']}. NUTS: Hoffman and Gelman (2014).")
     if not run["twin_of"]:
         works.append(f"The data: {run['source']}, as its provider asks.")
     yield Items(works)

@@ -3,7 +3,6 @@
 import time
 import timeit
 
-import pymc  # noqa: F401  (nobody's clock counts imports)
 from benchmarks.spells import FORMULA, spells
 from threadpoolctl import threadpool_limits
 
@@ -39,7 +38,8 @@ def _sampled(spec: bf.Spec, data) -> dict:
         "estimates": _estimates(fit),
     }
     details = {
-        key: run[key] for key in ("converged", "draws", "divergences", "sampler_runs", "quadrature", "counts")
+        key: run[key]
+        for key in ("converged", "draws", "divergences", "discarded_draws", "quadrature", "counts")
     }
     return result | details | ({"findings": bf.compare(fit).findings} if data.twin_of else {})
 

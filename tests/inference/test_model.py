@@ -8,6 +8,7 @@ from scipy import integrate, stats
 import bayes_fertility as bf
 from bayes_fertility.inference.density import Density
 from bayes_fertility.inference.geometry import find_start
+from bayes_fertility.inference.ops import RayleighQuantile
 from bayes_fertility.parameters import key_index
 from tests.inference.samples import differences, mixed_log_likelihood, mixed_spec, mixed_table, sequence_case
 
@@ -56,6 +57,18 @@ def test_the_reported_parameters_are_those_that_the_kernel_gets(link):
     vector, scale, *_ = density.fast.split(density.flat(position))
     np.testing.assert_allclose(layout.vector(reported(density, position)), vector, atol=1e-12)
     np.testing.assert_allclose(layout.scale(vector), scale[:, 0])
+
+
+def test_the_transform_of_sds_makes_a_rayleigh_variable_standard_normal():
+    x, transform = np.array([-30, -9, -1, 0, 0.5, 9, 80.0]), RayleighQuantile(0.1)
+    variable, rayleigh = pytensor.tensor.dvector(), stats.rayleigh(scale=0.1 / np.sqrt(2))
+    sd = transform.backward(variable)
+    outputs = [sd, transform.forward(sd), transform.log_jac_det(variable), pytensor.grad(sd.sum(), variable)]
+    sd, back, log_slope, slope = pytensor.function([variable], outputs, mode="FAST_COMPILE")(x)
+    np.testing.assert_allclose(rayleigh.logsf(sd), stats.norm.logsf(x), rtol=1e-10)
+    np.testing.assert_allclose(rayleigh.logpdf(sd) + log_slope, stats.norm.logpdf(x), rtol=1e-10)
+    np.testing.assert_allclose(slope, np.exp(log_slope), rtol=1e-7)
+    np.testing.assert_allclose(back, x, atol=1e-8)
 
 
 def test_priors_hold_on_the_reported_scale(own_priors):

@@ -4,7 +4,7 @@ import pymc as pm
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility.inference import Settings, estimate, nuts, quadrature
+from bayes_fertility.inference import Settings, estimate, quadrature, warmup
 from tests.inference.samples import mixed_spec, mixed_table, sequence_case
 
 
@@ -44,7 +44,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(fit, table):
     assert not again.converged and "Leave out --draws" in again.verdict and "interval: " in again.verdict
 
 
-def test_an_interrupted_fit_goes_on_from_its_draws(fit, table, tmp_path):
+def test_an_interrupted_fit_goes_on_to_the_draws_of_an_unbroken_one(fit, table, tmp_path):
     def interrupt(stage, done, total):
         if stage.startswith("Drawing") and done > 20:
             raise KeyboardInterrupt
@@ -56,18 +56,25 @@ def test_an_interrupted_fit_goes_on_from_its_draws(fit, table, tmp_path):
         kept = saved["values"]
     resumed = estimate(*request, checkpoint=tmp_path / "checkpoint.npz")
     assert kept.shape[1] > 20 and resumed.converged and "checkpoint" in resumed.notices[-1]
-    np.testing.assert_array_equal(resumed.idata["posterior"]["interval"][:, : kept.shape[1]], kept[..., :4])
+    np.testing.assert_array_equal(resumed.draws, fit.draws)
     other = estimate(*request[:2], Settings(seed=1, draws=20), checkpoint=tmp_path / "checkpoint.npz")
     assert not any("checkpoint" in text for text in other.notices)
 
 
-def test_divergences_that_smaller_steps_cannot_cure_fail_the_fit(table, monkeypatch):
-    monkeypatch.setattr(nuts, "TARGET_ACCEPTS", (0.8, 0.9))
+def test_divergences_that_smaller_steps_cannot_cure_fail_the_fit(table):
     model = bf.build_model(mixed_spec(effects={"mother": False, "cluster": False}), table)
     with model:
         pm.Potential("wall", pm.math.switch(pm.Normal("free", initval=2.0) > 0, 0.0, -np.inf))
     fit = sample(mixed_spec(), table, model=model, draws=100)
-    assert fit.run["divergences"] > 0 and fit.run["sampler_runs"] == 2 and "diverged" in fit.verdict
+    assert fit.run["divergences"] > 0 and not fit.converged and "diverged" in fit.verdict
+
+
+def test_draws_under_a_rule_that_proves_too_coarse_are_discarded(monkeypatch):
+    monkeypatch.setattr(warmup, "_MARGIN", np.inf)  # so that the warm-up refines nothing
+    monkeypatch.setattr(quadrature, "TOLERANCE", 0.01)
+    fit = sample(*sequence_case(120, effects={"cluster": False}), draws=120)
+    assert fit.run["discarded_draws"] >= 100 and fit.run["draws"] == 120
+    assert fit.run["quadrature"]["steps"] and fit.run["quadrature"]["error"] <= 0.01
 
 
 def test_a_term_added_in_python_equals_the_same_term_in_the_formula(table):
