@@ -1,13 +1,22 @@
 """Numbers, tables and results as people read them. Text from users' files stays text."""
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
+KINDS = {
+    "table": "a table of births",
+    "spells": "a table of spells",
+    "dhs-births": "a DHS births file",
+    "dhs-women": "a DHS women's file",
+    "mics": "a MICS survey",
+    "ipums": "an IPUMS-DHS extract",
+}
 _NOTEBOOK_ROWS = 200
+_NAMED = 6
 
 
 def cell(value: Any) -> str:
@@ -21,6 +30,12 @@ def cell(value: Any) -> str:
     if abs(value) >= 1000 or (value.is_integer() and abs(value) > 1):
         return f"{value:,.0f}"
     return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+
+
+def some_of(names: Sequence[object]) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return "; ".join(map(str, names[:_NAMED])) + more
 
 
 def as_text(table: "pd.DataFrame") -> "pd.DataFrame":

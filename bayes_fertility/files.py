@@ -1,11 +1,12 @@
 """Where shipped files live, and how output is written: whole or not at all, and safe in a spreadsheet."""
 
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bayes_fertility.errors import InputError
 
@@ -60,3 +61,13 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
 def safe_name(text: str) -> str:
     """A user's label as the name of one file or folder."""
     return re.sub(r"[^\w.-]|^\.", "_", text) or "_"
+
+
+def as_json(value: Any) -> Any:
+    """``value`` in the types of strict JSON, which has no NaN."""
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value  # one of NumPy's scalars
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -128,6 +128,9 @@ class Formula:
     def __repr__(self) -> str:
         return f"Formula({self.text!r})"
 
+    def __contains__(self, term: str) -> bool:
+        return self._find(term) is not None
+
     def without(self, variables: Iterable[str]) -> "Formula":
         """The formula less every term that uses one of ``variables``."""
         gone = self.variables & set(variables)
@@ -144,12 +147,22 @@ class Formula:
             raise KeyError(name)
         return found
 
+    def columns(self, names: Iterable[str]) -> dict[str, Column]:
+        """The columns of those ``names`` that are terms of the formula, as sigma is not."""
+        return {name: column for name in names if (column := self._find(name)) is not None}
+
     def predict(self, coefficients: Mapping[str, float] | pd.Series, frame: Frame) -> Any:
-        """The linear predictor. Entries that are not terms of the formula, such as sigma, are skipped."""
+        """The linear predictor, from those entries that are terms of the formula."""
         total = np.zeros(len(frame)) if isinstance(frame, pd.DataFrame) else np.float64(0.0)
-        for name, value in coefficients.items():
-            if (column := self._find(name)) is not None:
-                total = total + value * column.evaluate(frame)
+        for name, column in self.columns(coefficients.keys()).items():
+            total = total + coefficients[name] * column.evaluate(frame)
+        return total
+
+    def predict_draws(self, draws: pd.DataFrame, frame: pd.DataFrame) -> np.ndarray:
+        """The same by draw and row."""
+        total = np.zeros((len(draws), len(frame)))
+        for name, column in self.columns(draws.columns).items():
+            total += draws[name].to_numpy(float)[:, None] * column.evaluate(frame)
         return total
 
     def _find(self, name: str) -> Column | None:

@@ -15,6 +15,8 @@ import pandas as pd
 Key = tuple[str, str]
 LEVELS = ("mother", "cluster")
 THETA = "theta"
+_POSITIVE = ("sigma", "shape", "frailty_variance")
+SCALARS = (*_POSITIVE, "kappa", THETA)  # terms of an equation that are not in its formula
 
 
 def key_index(keys: list[Key]) -> pd.MultiIndex:
@@ -23,6 +25,13 @@ def key_index(keys: list[Key]) -> pd.MultiIndex:
 
 def as_parameters(values: Mapping[Key, float]) -> pd.Series:
     return pd.Series(list(values.values()), index=key_index(list(values)), dtype=float)
+
+
+def support(term: str) -> tuple[float, float]:
+    """The least and the greatest value of a term."""
+    if term.startswith("corr("):
+        return -1.0, 1.0
+    return 0.0 if term.startswith("sd(") or term.partition("[")[0] in _POSITIVE else -np.inf, np.inf
 
 
 def lower_factor(covariance: np.ndarray) -> np.ndarray:

@@ -7,17 +7,8 @@ import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.expressions import Expression
-from bayes_fertility.formula import Formula
 from bayes_fertility.parameters import EffectStructure
 from bayes_fertility.spec.twin import Margin, Twin
-
-
-def has_term(formula: Formula, name: str) -> bool:
-    try:
-        formula.column(name)
-    except KeyError:
-        return False
-    return True
 
 
 def _continuous(margin: Margin, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -25,7 +25,8 @@ from bayes_fertility.files import write_csv
 from bayes_fertility.fits import Fit
 from bayes_fertility.formula import level_name
 from bayes_fertility.histories import Data
-from bayes_fertility.parameters import LEVELS, EffectStructure
+from bayes_fertility.numerics import evenly
+from bayes_fertility.parameters import LEVELS
 from bayes_fertility.spec.duration import DurationSpec
 from bayes_fertility.spec.spells import SpellsSpec
 from bayes_fertility.subjects import Subject, fitted_table, groups, mother_in, settings_of, women
@@ -182,15 +183,12 @@ def _forecast(
     fit: Fit, subject: Subject, effects: str, waited: float, within: float, horizon: float
 ) -> Forecast:
     frame, shares, alone = subject.frame, subject.shares, len(subject.frame) == 1
-    picked = np.unique(np.linspace(0, len(fit.draws) - 1, DRAWS if alone else GROUP_DRAWS).astype(int))
+    picked = evenly(np.arange(len(fit.draws)), DRAWS if alone else GROUP_DRAWS)
     draws = fit.draws.iloc[picked]
     if len(frame) > _MOST_ROWS:
         frame, shares = _thinned(fit, subject)
-    structure = (
-        fit.spec.effect_structure if isinstance(fit.spec, DurationSpec) else EffectStructure(("interval",))
-    )
     known = None if subject.history is None else _cluster_effects(fit, subject.cluster, picked)
-    loadings = loadings_of(structure, draws, LEVELS if known is None else ("mother",))
+    loadings = loadings_of(fit.spec.effect_structure, draws, LEVELS if known is None else ("mother",))
     mixture = Mixture.normal(loadings * (effects == "new"), step=0.25 if alone else 1.25)
     if known is not None:
         mixture = replace(mixture, effects=mixture.effects + known)

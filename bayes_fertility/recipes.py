@@ -16,6 +16,7 @@ from bayes_fertility.spec import Spec
 from bayes_fertility.spec.recipe import OTHERWISE, Recipe, Replication, Rule, variables_of
 
 AnySpec = TypeVar("AnySpec", bound=Spec)
+AnyData = TypeVar("AnyData", Data, Histories)
 Rules = Mapping[str, Sequence[Rule]]
 
 RARE_SHARE = 0.02
@@ -44,11 +45,11 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
         *(rule for rules in sample.values() for rule in rules),
     ]
     stand_ins = [substitute.by for substitute in recipe.substitutes.values()]
-    wanted = _used(spec).union(recipe.also, stand_ins, *map(variables_of, conditions))
+    wanted = spec.variables.union(recipe.also, stand_ins, *map(variables_of, conditions))
     data = _with_covariates(data, covariates, _replication_rules(recipe, covariates), wanted)
     data = _with_sample(data, sample)
     spec, data = _with_substitutes(spec, data, recipe)
-    used = _used(spec)
+    used = spec.variables
 
     fewest = min(recipe.rare, RARE_SHARE * _with_births(data)["mother"].nunique())
     unusable: dict[str, str] = {}
@@ -59,17 +60,13 @@ def apply_recipe(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
             unusable[name] = reason
     if isinstance(data, Histories) and "female" not in data.table:
         unusable |= dict.fromkeys(sorted(used & NEED_SEX), "the data has no column for the child's sex")
-    return _left_out(spec, data, unusable)
-
-
-def _used(spec: Spec) -> set[str]:
-    return {name for formula in spec.formulas.values() for name in formula.variables}
+    return leave_out(spec, data, unusable)
 
 
 def _with_substitutes(spec: AnySpec, data: Data, recipe: Recipe) -> tuple[AnySpec, Data]:
     """Rename a variable in the formulas, so that no term claims to be the paper's when it is not."""
     for name, substitute in recipe.substitutes.items():
-        if name in _used(spec) and name not in data.table and substitute.by in data.table:
+        if name in spec.variables and name not in data.table and substitute.by in data.table:
             word = re.compile(rf"""(?<![\w"']){re.escape(name)}(?![\w"'])""")
             equations = {key: word.sub(substitute.by, text) for key, text in spec.equations.items()}
             spec = spec.changed(equations=equations)
@@ -101,7 +98,7 @@ def _replication_rules(recipe: Recipe, names: Iterable[str]) -> Rules:
     return {name: [rule for survey in surveys for rule in survey.covariates.get(name, [])] for name in names}
 
 
-def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: set[str]) -> Data:
+def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: frozenset[str]) -> Data:
     """Add the wanted covariates, and those that they are built from. The file is read once.
 
     The rules that hold ``elsewhere`` only put the categories of the data's own columns in order.
@@ -226,7 +223,8 @@ def _why_unusable(data: Data, name: str, fewest: float) -> str | None:
     return None
 
 
-def _left_out(spec: AnySpec, data: Data, unusable: Mapping[str, str]) -> tuple[AnySpec, Data]:
+def leave_out(spec: AnySpec, data: AnyData, unusable: Mapping[str, str]) -> tuple[AnySpec, AnyData]:
+    """Take variables out of the formulas, with a notice of the reason for each."""
     if not unusable:
         return spec, data
     for reason in dict.fromkeys(unusable.values()):

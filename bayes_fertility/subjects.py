@@ -91,7 +91,7 @@ def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
     usual = {
         name: frame[name].where(frame[switch] != 0, fit.tables["typical"][name].iloc[0])
         for switch in switches.keys() & setting.keys()
-        for name in switches[switch].variables.difference(*(f.variables for f in fit.spec.formulas.values()))
+        for name in switches[switch].variables - fit.spec.variables
     }
     return frame.assign(**usual | setting)
 

@@ -17,8 +17,7 @@ from bayes_fertility.families import family_of
 from bayes_fertility.files import write_csv
 from bayes_fertility.formula import INTERCEPT, Term
 from bayes_fertility.histories import Data
-from bayes_fertility.parameters import LEVELS, as_parameters
-from bayes_fertility.population import has_term
+from bayes_fertility.parameters import LEVELS, SCALARS, as_parameters
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.twin import Margin
 
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     from bayes_fertility.fits import Fit
 
 MAX_MOTHERS = 2_000_000
-SCALARS = ("sigma", "shape", "frailty_variance", "kappa", "theta")
 
 
 def twin_name(spec: Spec) -> str:
@@ -45,10 +43,10 @@ def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> li
     ]
     for name, formula in spec.formulas.items():
         terms = [term for term in assumed.get(name, {}) if term.partition("[")[0] not in SCALARS]
-        unknown = [term for term in terms if not has_term(formula, term)]
+        unknown = [term for term in terms if term not in formula]
         for variant in [None, *spec.variant_names]:
             other = spec.with_variant(variant).formulas.get(name, formula) if unknown else formula
-            unknown = [term for term in unknown if not has_term(other, term)]
+            unknown = [term for term in unknown if term not in other]
         choices = [INTERCEPT, *map(_spelled, formula.terms), *SCALARS]
         problems += [f'{name} has no term "{term}"; {suggest(term, choices)}' for term in unknown]
     return [f"twin.assumed: {problem}" for problem in problems]
@@ -77,9 +75,7 @@ def assumptions(spec: Spec) -> list[str]:
     keys = twin_parameters(spec).index
     for name, formula in spec.formulas.items():
         valued = [
-            formula.column(term).factors
-            for equation, term in keys
-            if equation == name and has_term(formula, term)
+            formula.column(term).factors for equation, term in keys if equation == name and term in formula
         ]
         lacking = set(formula.terms) - {tuple(factor for factor, _ in factors) for factors in valued}
         if lacking:

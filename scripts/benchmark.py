@@ -4,7 +4,8 @@
     python scripts/benchmark.py [SECTION ...] [--survey ZZBR62DT.zip] [--women ZZIR62FL.DTA] [-o FILE.json]
 
 Each measurement runs in a process of its own, so that its peak memory is its own. Targets are ratios within
-one run, since machines differ. The sections are: flagship, scenarios, papers, peers, ml, monthly, scaling.
+one run, since machines differ. The sections are flagship, scenarios, papers, peers, ml, monthly,
+scaling and cores.
 """
 
 import argparse
@@ -134,8 +135,16 @@ def scaling(run: Run, options: argparse.Namespace) -> None:
     run.ratio("Ten times the mothers, time per fit", large, run.twin(), "seconds", "20 or less")
 
 
+def cores(run: Run, options: argparse.Namespace) -> None:
+    one, two = (
+        run.measure(f"one chain, cores={n}", "ours.one_chain", model=FLAGSHIP, cores=n) for n in (1, 2)
+    )
+    run.agreement("One chain on one core and on two", one, two)
+    run.ratio("One chain, time on two cores over one", two, one, "seconds", "under 1")
+
+
 SECTIONS = {
-    section.__name__: section for section in (flagship, scenarios, papers, peers, ml, monthly, scaling)
+    section.__name__: section for section in (flagship, scenarios, papers, peers, ml, monthly, scaling, cores)
 }
 
 

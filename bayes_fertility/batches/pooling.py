@@ -12,6 +12,8 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
+from bayes_fertility.parameters import support
+
 _KEY = ["equation", "term"]
 _GRID, _REACH = 1500, 14.0  # points, and their span in log tau beyond the scales of the data
 _LEVELS = (0.5, 0.025, 0.975)
@@ -65,18 +67,11 @@ def pool(estimates: pd.DataFrame) -> pd.DataFrame:
     for (equation, term), part in usable.groupby(_KEY, sort=False):
         if len(part) > 1:
             found = pool_term(part["mean"].to_numpy(float), part["sd"].to_numpy(float))
-            mean, new = (np.clip(values, *_support(term)) for values in (found.mean, found.new_survey))
+            mean, new = (np.clip(values, *support(term)) for values in (found.mean, found.new_survey))
             near_bound = (new != found.new_survey).any()
             note = OTHER_CATEGORIES if (equation, term) in mixed else BOUNDED if near_bound else ""
             rows.append((equation, term, len(part), *mean, *found.between_sd, *new, note))
     return pd.DataFrame(rows, columns=[*_KEY, "surveys", *_COLUMNS, "note"])
-
-
-def _support(term: str) -> tuple[float, float]:
-    if term.startswith("corr("):
-        return -1.0, 1.0
-    positive = term.startswith("sd(") or term.partition("[")[0] in ("sigma", "shape", "frailty_variance")
-    return 0.0 if positive else -np.inf, np.inf
 
 
 def _with_other_categories(estimates: pd.DataFrame) -> set[tuple[str, str]]:

@@ -69,7 +69,7 @@ def batch(
                 outcomes = run_jobs(client, jobs, need, shown)
             finally:
                 marker.unlink(missing_ok=True)
-    title = f"{spec.name} ({spec.variant})" if spec.variant else spec.name
+    title = spec.label
     result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms)
     result.save(output)
     return result

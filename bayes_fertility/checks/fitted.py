@@ -16,11 +16,6 @@ from bayes_fertility.inference import prepare
 from bayes_fertility.inference.likelihood import Likelihood
 
 
-def spread_over(total: int, count: int) -> np.ndarray:
-    """At most ``count`` positions, evenly spread over ``total``."""
-    return np.unique(np.linspace(0, total - 1, count).astype(int))
-
-
 @dataclass(frozen=True)
 class Fitted:
     fit: Fit

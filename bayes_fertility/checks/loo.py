@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,14 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from bayes_fertility.checks import pointwise
-from bayes_fertility.checks.fitted import Fitted, spread_over
+from bayes_fertility.checks.fitted import Fitted
 from bayes_fertility.checks.result import Finding, Verdict
 from bayes_fertility.errors import InputError
+from bayes_fertility.fits.compatibility import loo_result
 from bayes_fertility.histories import Spells
 from bayes_fertility.inference.climbing import inverse_root
 from bayes_fertility.inference.ml import Surface
+from bayes_fertility.numerics import evenly
 from bayes_fertility.progress import Progress
 
 MOST_DRAWS, FEWEST_DRAWS = 1000, 100
@@ -65,7 +66,8 @@ def scores_of(fitted: Fitted, progress: Progress) -> Scores:
         return Scores(_by_newton_step(fitted).set_axis(mothers))
     values = fitted.fit.mother_log_likelihood
     if values is None:
-        rows = spread_over(len(fitted.fit.draws), int(np.clip(_BUDGET / len(mothers), _ENOUGH, MOST_DRAWS)))
+        count = int(np.clip(_BUDGET / len(mothers), _ENOUGH, MOST_DRAWS))
+        rows = evenly(np.arange(len(fitted.fit.draws)), count)
         values = np.empty((len(rows), len(mothers)))
         for i, row in enumerate(
             pointwise.by_draw(fitted, fitted.draws.iloc[rows], fitted.cluster_effects(rows))
@@ -188,12 +190,11 @@ def ranking(fits: Mapping[str, Fitted], scores: Mapping[str, Scores]) -> pd.Data
 
 
 def _stacked(elpd: pd.DataFrame) -> pd.Series:
-    from arviz_stats import compare, utils
+    from arviz_stats import compare
 
-    result = getattr(utils, "ELPDDataLOO", partial(utils.ELPDData, kind="loo"))  # from arviz-stats 1.3
     relative = elpd.sub(elpd.max(axis="columns"), axis="index").clip(lower=-100)  # which can't underflow
     results = {
-        name: result(
+        name: loo_result(
             elpd=column.sum(),
             se=_error_of_sum(column),
             p=0.0,

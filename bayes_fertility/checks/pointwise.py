@@ -7,12 +7,13 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
-from bayes_fertility.checks.fitted import Fitted, spread_over
+from bayes_fertility.checks.fitted import Fitted
 from bayes_fertility.families.base import Kernel
 from bayes_fertility.families.cox.baseline import estimate_baseline, exposure, hazard_steps
 from bayes_fertility.families.cox.kernel import CoxKernel
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.quadrature import size_rule
+from bayes_fertility.numerics import evenly
 
 TOLERANCE = 0.5  # of the summed log-likelihood; a comparison heeds only differences above 4
 _SIZING_DRAWS = 4
@@ -26,9 +27,11 @@ def by_draw(fitted: Fitted, draws: pd.DataFrame, effects: np.ndarray) -> Iterato
     if isinstance(likelihood.kernel, CoxKernel):
         return _partial(likelihood, likelihood.kernel, vectors, effects)
 
+    some = evenly(np.arange(len(draws)), _SIZING_DRAWS)
+
     def totals(kernel: Kernel) -> np.ndarray:
         trial = likelihood.with_kernel(kernel)
-        return np.array([trial(vectors[i], effects[i]).value for i in spread_over(len(draws), _SIZING_DRAWS)])
+        return np.array([trial(vectors[i], effects[i]).value for i in some])
 
     sizing = size_rule(likelihood.kernel, totals, TOLERANCE, lambda errors: float(np.abs(errors).mean()))
     sized = likelihood.with_kernel(sizing.kernel)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.checks.result import Finding, some_of
+from bayes_fertility.checks.result import Finding
+from bayes_fertility.display import some_of
 from bayes_fertility.fits import Fit
 from bayes_fertility.inference.coordinates import Coordinates
 from bayes_fertility.inference.likelihood import Layout

@@ -1,6 +1,5 @@
 """What the checks of one fit found."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -12,7 +11,6 @@ from bayes_fertility.files import write_csv
 
 Verdict = Literal["pass", "warn", "fail"]
 VERDICTS: tuple[Verdict, ...] = ("pass", "warn", "fail")
-_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -21,12 +19,6 @@ class Finding:
     verdict: Verdict
     sentence: str
     table: pd.DataFrame | None = None
-
-
-def some_of(names: Sequence[object]) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return "; ".join(map(str, names[:_NAMED])) + more
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,14 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from bayes_fertility.checks import loo
 from bayes_fertility.checks.episodes import Episodes
-from bayes_fertility.checks.fitted import Fitted, spread_over
+from bayes_fertility.checks.fitted import Fitted
 from bayes_fertility.checks.predictive import posterior_predictive, prior_predictive
 from bayes_fertility.checks.priors import prior_draws, prior_sensitivity
 from bayes_fertility.checks.result import Checks, Finding
 from bayes_fertility.checks.topics import posterior_topics
 from bayes_fertility.errors import InputError
 from bayes_fertility.fits import Fit
+from bayes_fertility.fits.fit import by_name
 from bayes_fertility.histories import Data
+from bayes_fertility.numerics import evenly
 from bayes_fertility.progress import Progress, no_progress
 from bayes_fertility.readers import read
 from bayes_fertility.twins import data_of
@@ -109,21 +111,11 @@ def leave_one_out(fits: Fits, data: Source = None) -> pd.DataFrame:
         return loo.ranking(fitted, {name: loo.scores_of(each, no_progress) for name, each in fitted.items()})
 
 
-def _named(fits: Fits) -> dict[str, Fit]:
-    if isinstance(fits, Mapping):
-        return dict(fits)
-    names = [fit.spec.variant or fit.spec.name for fit in fits]
-    return {
-        name if names.count(name) == 1 else f"{name} ({position})": fit
-        for position, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
-    }
-
-
 def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, Fitted]:
     given = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not given or not all(isinstance(fit, Fit) for fit in given):
         raise InputError("Give a fit, or several. A saved one is opened with load_fit(folder).")
-    named = _named(fits)
+    named = by_name(fits)
     if len({fit.run["digest"] for fit in given}) > 1:
         sources = "; ".join(f"{name}: {fit.run['source']}" for name, fit in named.items())
         raise InputError(
@@ -155,7 +147,7 @@ def _own_checks(
     else:
         # The normal approximation strays where a likelihood is flat, so an estimate is taken as it stands.
         draws = fit.point.to_frame().T if fit.method == "ml" else fitted.draws
-        rows = np.resize(spread_over(len(draws), count), count)
+        rows = np.resize(evenly(np.arange(len(draws)), count), count)
         findings += posterior_predictive(episodes, topics, draws.iloc[rows], posterior_rng, progress)
     if fit.method == "ml":
         notices.append(

@@ -35,6 +35,7 @@ def check(
     from bayes_fertility.fits.folder import require_writable
     from bayes_fertility.progress import progress_display
     from bayes_fertility.readers import read
+    from bayes_fertility.reports.results_files import write_checks
 
     places = {path.resolve(): path.parent if path.is_file() else path for path in folders}
     # A name goes into the results, which are shared, so it is the folder's own unless two are alike.
@@ -55,20 +56,6 @@ def check(
         refresh(named[name])
     if len(results) > 1:
         show_table(result.tables["variants"], "Leave-one-mother-out scores, best first")
-
-
-def write_checks(result: "Checks", folder: Path) -> None:
-    """The tables and their plots, in place of those of an earlier run."""
-    from bayes_fertility.plots.checks import plot_checks
-    from bayes_fertility.plots.style import save
-
-    written = result.save(folder)
-    for name, figure in plot_checks(result).items():
-        written.append(folder / f"check_{name}.png")
-        save(figure, written[-1])
-    for path in [*folder.glob("check_*.csv"), *folder.glob("check_*.png")]:
-        if path not in written:
-            path.unlink()
 
 
 def show_checks(result: "Checks") -> None:

@@ -36,6 +36,7 @@ def counterfactual(
     from bayes_fertility import counterfactuals
     from bayes_fertility.fits import load_fit
     from bayes_fertility.readers import read
+    from bayes_fertility.reports.results_files import write_counterfactuals
 
     folder = _folder(source, published, variant, output)
     given = counterfactuals.read_scenarios(scenarios) if scenarios else None
@@ -79,23 +80,6 @@ def _printed_spec(model: str, variant: str | None) -> "Spec":
 
     spec = load_spec(model, variant)
     return spec.with_variant(HEADLINE) if not variant and HEADLINE in spec.variant_names else spec
-
-
-def write_counterfactuals(result: "Counterfactuals", folder: Path) -> list[Path]:
-    """The tables and their plots."""
-    from bayes_fertility.plots.counterfactuals import plot_by_order, plot_changes
-    from bayes_fertility.plots.rain import plot_paths, plot_seasons
-    from bayes_fertility.plots.style import save
-
-    along = {"order": plot_by_order, "month": plot_paths}[result.axis]
-    figures = {folder / "counterfactuals.png": plot_changes(result)}
-    if result.table["change"].notna().any():
-        figures[folder / f"counterfactuals_by_{result.axis}.png"] = along(result)
-    if "seasons" in result.tables:
-        figures[folder / "seasons.png"] = plot_seasons(result.tables["seasons"])
-    for path, figure in figures.items():
-        save(figure, path)
-    return [*result.save(folder), *figures]
 
 
 def show_counterfactuals(result: "Counterfactuals") -> None:

@@ -8,16 +8,9 @@ import typer
 
 from bayes_fertility.cli.console import notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.display import KINDS
 from bayes_fertility.errors import InputError
 
-_KINDS = {
-    "table": "a table of births",
-    "spells": "a table of spells",
-    "dhs-births": "a DHS births file",
-    "dhs-women": "a DHS women's file",
-    "mics": "a MICS survey",
-    "ipums": "an IPUMS-DHS extract",
-}
 _COUNTS = {
     "women": "women",
     "mothers": "mothers",
@@ -87,7 +80,7 @@ def _under_model(data: Any, model: str, variant: str | None) -> dict[str, Any]:
 def _show(facts: dict[str, Any]) -> None:
     survey = ", ".join(str(facts["survey"][key]) for key in ("code", "year") if facts["survey"].get(key))
     twin = f", a synthetic twin of {facts['twin_of']}" if facts["twin_of"] else ""
-    say(f"{facts['source']}: {_KINDS[facts['kind']]}{f' ({survey})' if survey else ''}{twin}", "bold")
+    say(f"{facts['source']}: {KINDS[facts['kind']]}{f' ({survey})' if survey else ''}{twin}", "bold")
     counts = {label: _figure(facts[key]) for key, label in _COUNTS.items() if facts.get(key) is not None}
     _pairs("Counts, unweighted", counts)
     if rates := facts.get("indicators"):

@@ -1,10 +1,8 @@
 """Several fits of the same data, ranked by log-likelihood, AIC and BIC."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +10,7 @@ import pandas as pd
 from bayes_fertility import published
 from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import DataError
-
-if TYPE_CHECKING:
-    from bayes_fertility.fits import Fit
+from bayes_fertility.fits.fit import Fit, by_name
 
 # Keys of a spec that decide what the likelihood is a probability of.
 _OUTCOME_KEYS = (
@@ -56,7 +52,7 @@ def criteria(fit: Fit) -> dict[str, float]:
 
 def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
     """Fits are named by the keys of a mapping, or else by their variants."""
-    named = dict(fits) if isinstance(fits, Mapping) else _named(fits)
+    named = by_name(fits)
     _require_comparable(named)
     table = pd.DataFrame(
         {"fit": name, "variant": fit.spec.variant or "default", "method": fit.method, **criteria(fit)}
@@ -79,14 +75,6 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
     if any(fit.run.get("weighted") for fit in named.values()):
         notes.append("These are weighted pseudo-likelihoods, for which AIC and BIC are only a rough guide.")
     return Ranking(table, tuple(notes))
-
-
-def _named(fits: Sequence[Fit]) -> dict[str, Fit]:
-    names = [fit.spec.variant or fit.spec.name for fit in fits]
-    return {
-        name if names.count(name) == 1 else f"{name} ({place})": fit
-        for place, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
-    }
 
 
 def _printed_likelihood(fit: Fit) -> float:

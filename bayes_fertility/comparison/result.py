@@ -82,7 +82,7 @@ def compare_with_print(fit: Fit, simulations: Mapping[Key, float] | None = None)
     if kind.name == "recovery":
         has_simulations = (rows["kind"] == "simulation").any()
         findings += checks.on_twin(table, figures, counts_beside_print(spec, fit.run), has_simulations)
-    title = f"{spec.name} ({spec.variant})" if spec.variant else spec.name
+    title = spec.label
     return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
 
 

@@ -7,12 +7,9 @@ import pandas as pd
 
 from bayes_fertility.errors import suggest
 from bayes_fertility.expressions import Expression
-from bayes_fertility.parameters import LEVELS, EffectStructure, Key
-from bayes_fertility.population import has_term
+from bayes_fertility.parameters import LEVELS, EffectStructure, Key, support
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.scenarios import Scenario
-
-_BOUNDS = {"sd(": (0, np.inf), "corr(": (-1, 1), "sigma": (0, np.inf)}
 
 
 def _matching(keys: list[Key], equation: str, name: str) -> list[Key]:
@@ -29,7 +26,7 @@ def _named(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
 
 
 def _in_spec(spec: Spec, structure: EffectStructure, equation: str, name: str) -> bool:
-    return name in structure.terms if equation in LEVELS else has_term(spec.formulas[equation], name)
+    return name in (structure.terms if equation in LEVELS else spec.formulas[equation])
 
 
 def parameter_problems(
@@ -49,11 +46,11 @@ def parameter_problems(
             problems.append(f'{key}: {equation} has no term "{name}"; {suggest(name, terms)}')
     for values in scenario.coefficients.values():
         for name, value in values.items():
-            lower, upper = next(
-                (b for start, b in _BOUNDS.items() if name.startswith(start)), (-np.inf, np.inf)
-            )
+            lower, upper = support(name)
             if not isinstance(value, str) and not lower <= value <= upper:
-                problems.append(f"coefficients: {name} must lie from {lower} to {upper}, not at {value:g}")
+                problems.append(
+                    f"coefficients: {name} must lie from {lower:g} to {upper:g}, not at {value:g}"
+                )
     with_effects = structure.equations if keys is not None else tuple(spec.equations)
     for pair in scenario.cut:
         if not levels:

@@ -19,6 +19,7 @@ from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import prepare
 from bayes_fertility.inference.settings import available_cores
+from bayes_fertility.numerics import evenly
 from bayes_fertility.parameters import key_index
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.scenarios import BENCHMARK
@@ -51,7 +52,7 @@ def counterfactual(
         data = prepare(fit.spec, data).data
     simulator = family.simulator(fit.spec, data, fit.tables, bool(fit.run.get("weighted")))
     count = min(_draw_count(draws, simulator), len(fit.draws))
-    picked = fit.draws.iloc[np.linspace(0, len(fit.draws) - 1, count).round().astype(int)]
+    picked = evenly(fit.draws, count)
     origin = "the posterior" if fit.method == "nuts" else "the estimate's normal approximation"
     women = _women(fit.spec, fit.run["source"], fit.run["twin_of"])
     title = f"{twins.twin_name(fit.spec)} on {women}: {count} draws from {origin}"

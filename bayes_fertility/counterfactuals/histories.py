@@ -55,7 +55,7 @@ class HistorySimulator:
         by_mother = data.table.groupby("mother", observed=True)
         self.notices = [
             f'"{name}" differs between a mother\'s births. Every simulated birth has the value of her first.'
-            for name in sorted(_variables(spec) - CHANGING)
+            for name in sorted(spec.variables - CHANGING)
             if by_mother[name].nunique().max() > 1
         ]
         self._processes: dict[str, Process] = {}
@@ -107,7 +107,7 @@ class HistorySimulator:
                     )
                 elif fault := self._fault(name, value, known if name in CHANGING else frozenset()):
                     problems.append(f"see.{equation}.{name}: {fault}")
-        settable = sorted(_variables(spec) - CHANGING | {"female"})
+        settable = sorted(spec.variables - CHANGING | {"female"})
         for name, value in scenario.set.items():
             if name in CHANGING and name != "female":
                 problems.append(
@@ -140,10 +140,6 @@ class HistorySimulator:
             unknown
             and f'it takes a number or an expression, and "{unknown}" is unknown; {suggest(unknown, known)}'
         )
-
-
-def _variables(spec: SequenceSpec) -> frozenset[str]:
-    return frozenset().union(*(formula.variables for formula in spec.formulas.values()))
 
 
 simulator = HistorySimulator

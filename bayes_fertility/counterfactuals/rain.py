@@ -78,7 +78,7 @@ class CohortSimulator:
 
     def __init__(self, typical: Typical) -> None:
         self._typical = typical
-        self.structure = typical.spec.structure
+        self.structure = typical.spec.effect_structure
         self.exact = exact_chain(typical.spec) is not None
         self.repeats = 200 if self.exact else 40
         self.notices: list[str] = []

@@ -24,8 +24,7 @@ MOTHER_COLUMNS = ("mother", "cluster", "stratum", "weight")
 
 def variables_of(spec: SpellsSpec) -> set[str]:
     """Every variable that the spec's equations and sample use."""
-    names = {name for formula in spec.formulas.values() for name in formula.variables}
-    return names | _sample_variables(spec)
+    return _sample_variables(spec) | spec.variables
 
 
 def _sample_variables(spec: SpellsSpec) -> set[str]:

@@ -1,4 +1,4 @@
-"""The one difference between ArviZ 0.23, which Python 3.11 gets, and ArviZ 1."""
+"""The differences between ArviZ 0.23, which Python 3.11 gets, and ArviZ 1."""
 
 import functools
 import sys
@@ -8,6 +8,13 @@ from typing import Any
 import xarray as xr
 
 _CONVERTER = "convert_to_inference_data"
+
+
+def loo_result(**fields: Any) -> Any:
+    """What `arviz_stats.compare` takes. It has a class of its own from arviz-stats 1.3."""
+    from arviz_stats import utils
+
+    return getattr(utils, "ELPDDataLOO", functools.partial(utils.ELPDData, kind="loo"))(**fields)
 
 
 @functools.cache

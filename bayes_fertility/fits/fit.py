@@ -1,7 +1,6 @@
 """A fit: labelled draws, their summary, and the recipe that made them. It holds no survey rows."""
 
-import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import DataError
 from bayes_fertility.fits import folder, netcdf
 from bayes_fertility.fits.compatibility import let_arviz_read_trees
@@ -98,15 +98,11 @@ class Fit:
         folder.write_run(stage, {**self.run, "notices": self.notices})
 
     def __repr__(self) -> str:
-        variant = f" ({self.spec.variant})" if self.spec.variant else ""
-        return f"<Fit of {self.spec.name}{variant} to {self.run['source']} by {self.method}. {self.verdict}>"
+        return f"<Fit of {self.spec.label} to {self.run['source']} by {self.method}. {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        lines = [f"<b>{html.escape(repr(self)[1:-1])}</b>", *map(html.escape, self.notices)]
-        shown = self.summary.dropna(axis="columns", how="all")
-        formats = dict.fromkeys(["ess_bulk", "ess_tail"], "{:.0f}".format)
-        table = shown.to_html(index=False, float_format="{:.3f}".format, formatters=formats, border=0)
-        return "".join(f"<p>{line}</p>" for line in lines) + table
+        rounded = self.summary.round({"ess_bulk": 0, "ess_tail": 0})
+        return notebook_html(repr(self)[1:-1], self.notices, {"": rounded})
 
 
 def load_fit(path: str | Path) -> Fit:
@@ -118,3 +114,14 @@ def load_fit(path: str | Path) -> Fit:
             raise DataError(f"{path} holds an unfinished fit. Run the same `fit` command again to finish it.")
         raise DataError(f"{path} holds no {folder.FIT}. Give the folder that `fit` wrote with -o.")
     return Fit(**netcdf.read(file))
+
+
+def by_name(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
+    """Fits under the names given, or else under their variants', numbered where two are alike."""
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    names = [fit.spec.variant or fit.spec.name for fit in fits]
+    return {
+        name if names.count(name) == 1 else f"{name} ({place})": fit
+        for place, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
+    }

@@ -11,8 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_fertility.errors import InputError
-from bayes_fertility.files import write_csv, write_text
-from bayes_fertility.fits.netcdf import plain
+from bayes_fertility.files import as_json, write_csv, write_text
 
 FIT = "fit.nc"
 RUN = "run.json"
@@ -72,4 +71,4 @@ def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def write_run(path: Path, run: Mapping[str, Any]) -> None:
-    write_text(json.dumps(plain(run), indent=2, ensure_ascii=False) + "\n", path / RUN)
+    write_text(json.dumps(as_json(run), indent=2, ensure_ascii=False) + "\n", path / RUN)

@@ -1,29 +1,18 @@
 """The format of fit.nc: ArviZ's groups, with everything else as text in the root's attributes."""
 
 import json
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_fertility.errors import DataError, InputError
+from bayes_fertility.files import as_json
 from bayes_fertility.spec import Spec, parse_spec
 
 FORMAT_VERSION = 1
-
-
-def plain(value: Any) -> Any:
-    """``value`` in the types of strict JSON, which has no NaN."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write(
@@ -38,9 +27,9 @@ def write(
 ) -> None:
     tree = tree.copy()
     home = spec.home if spec.published else ""  # only printed tables are found by a path
-    as_json = {
+    encoded = {
         "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
-        "run": plain(run),
+        "run": as_json(run),
         "notices": notices,
         "summary": _columns(summary),
         "derived": _columns(derived),
@@ -51,7 +40,7 @@ def write(
         "spec_toml": spec.text,
         "seed": run["seed"],
         "data_sha256": run["digest"],
-        **{name: json.dumps(value) for name, value in as_json.items()},
+        **{name: json.dumps(value) for name, value in encoded.items()},
     }
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {"/effects": {"cluster_effect": packed}} if "effects" in tree.children else None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.files import as_json
 from bayes_fertility.histories import indicators
 from bayes_fertility.histories.tables import FILE_ROW, Data, Histories, Spells
 
@@ -38,7 +39,7 @@ def describe(data: Data) -> dict[str, Any]:
         rain = data.rain.table
         years = {"first_year": rain["year"].min(), "last_year": rain["year"].max()}
         description["rain"] = {"regions": rain["region"].nunique(), "months": len(rain), **years}
-    return _plain(description)
+    return as_json(description)
 
 
 def _histories(histories: Histories) -> dict[str, Any]:
@@ -137,10 +138,3 @@ def _covariates(data: Data) -> dict[str, dict[str, Any]]:
             levels = sorted(map(str, column.dropna().unique()))
             found[name] = {**entry, "categories": len(levels), "first": levels[:6]}
     return found
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from bayes_fertility.display import some_of
 from bayes_fertility.inference import convergence, ml, quadrature
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.priors import Priors
@@ -15,15 +16,13 @@ from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.inference.survey import design_correction, score_variance
 from bayes_fertility.inference.timing import Clock
 from bayes_fertility.inference.traces import Checkpoint, Output, Trace
-from bayes_fertility.parameters import LEVELS, key_index
+from bayes_fertility.parameters import LEVELS, key_index, support
 from bayes_fertility.progress import Progress
 
 if TYPE_CHECKING:
     import pymc as pm
 
 ML_DRAWS = 1000
-_BOUNDS = {"sd": (0.0, np.inf), "corr": (-1.0, 1.0)}
-_NAMED = 8  # parameters named in a message
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
     summary = pd.DataFrame({"mean": found.estimate, "sd": found.standard_error})
     summary = summary.assign(lower=found.estimate - half_width, upper=found.estimate + half_width)
     for key in summary.index:  # an interval has to respect the bounds of an sd or a correlation
-        if key[0] in LEVELS and (bounds := _BOUNDS.get(key[1].partition("(")[0])):
-            summary.loc[key, ["lower", "upper"]] = summary.loc[key, ["lower", "upper"]].clip(*bounds)
+        if key[0] in LEVELS:
+            summary.loc[key, ["lower", "upper"]] = summary.loc[key, ["lower", "upper"]].clip(*support(key[1]))
     summary[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
     effects = np.tile(found.cluster_effects.ravel(), (1, len(found.draws), 1))
     trace = Trace({"values": found.draws.to_numpy()[None], "cluster_effects": effects})
@@ -167,8 +166,7 @@ def _correct_for_design(values: np.ndarray, surface: ml.Surface, point: np.ndarr
 
 
 def _names(keys: list[tuple[str, str]]) -> str:
-    more = f" and {len(keys) - _NAMED} more" if len(keys) > _NAMED else ""
-    return ", ".join(f"{equation}: {term}" for equation, term in keys[:_NAMED]) + more
+    return some_of([": ".join(key) for key in keys])
 
 
 def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, settings: Settings) -> list[str]:

@@ -26,6 +26,7 @@ from bayes_fertility.inference.settings import Settings
 from bayes_fertility.inference.survey import require_weights
 from bayes_fertility.inference.timing import Clock
 from bayes_fertility.inference.traces import Checkpoint
+from bayes_fertility.numerics import evenly
 from bayes_fertility.progress import Progress, no_progress
 from bayes_fertility.recipes import apply_recipe
 from bayes_fertility.spec import Spec
@@ -41,7 +42,7 @@ _PACKAGES = ("bayes-fertility", "pymc", "pytensor", "numba", "numpy", "arviz")
 
 def prepare(spec: Spec, data: Data, method: Method = "nuts") -> Problem:
     """Apply the spec's recipe, pick the rows and build the designs. Nothing is sampled."""
-    spec, data = apply_recipe(spec, _with_variables(spec, data))
+    spec, data = apply_recipe(spec, data.with_columns(spec.variables))
     clusters = data.table["cluster"].nunique() if "cluster" in data.table else 0
     if spec.effects.cluster and clusters < 2:
         spec = spec.changed(effects={"cluster": False})
@@ -101,10 +102,6 @@ def run_key(spec: Spec, data: Data, settings: Settings) -> str:
     return hashlib.sha256(json.dumps([*request, version("bayes-fertility")]).encode()).hexdigest()
 
 
-def _with_variables(spec: Spec, data: Data) -> Data:
-    return data.with_columns(name for formula in spec.formulas.values() for name in formula.variables)
-
-
 def _likelihood(spec: Spec, data: Data, settings: Settings) -> tuple[Likelihood, Priors]:
     problem = prepare(spec, data, settings.method)
     if settings.weighted and problem.samples_mothers:
@@ -141,7 +138,7 @@ def _unpack(model: "pm.Model", data: Data, settings: Settings) -> tuple[Likeliho
 def _assemble(found: Estimate, likelihood: Likelihood, priors: Priors, data: Data, settings: Settings) -> Fit:
     problem, keys = likelihood.problem, likelihood.layout.keys
     draws = draws_of(found.idata, keys)
-    some = draws.iloc[np.unique(np.linspace(0, len(draws) - 1, DERIVED_DRAWS).astype(int))]
+    some = evenly(draws, DERIVED_DRAWS)
     point = found.summary["mean"][keys]
     derived = family_of(problem.spec).derive(problem, point, some.reset_index(drop=True))
     summary, tables = found.summary.reset_index(), dict(derived.tables)

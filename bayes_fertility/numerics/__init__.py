@@ -1,6 +1,6 @@
 """Building blocks of the compiled likelihood kernels."""
 
-from bayes_fertility.numerics.compiling import inline, inner, jit
+from bayes_fertility.numerics.compiling import floats, inline, inner, jit
 from bayes_fertility.numerics.elementary import exp, log
 from bayes_fertility.numerics.links import (
     log_normal_cdf,
@@ -17,6 +17,7 @@ from bayes_fertility.numerics.threads import in_threads
 __all__ = [
     "evenly",
     "exp",
+    "floats",
     "gauss_hermite",
     "in_processes",
     "in_threads",

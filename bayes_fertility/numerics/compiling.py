@@ -10,11 +10,17 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ANY_ORDER = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def floats(values: Any) -> np.ndarray:
+    """The one type of array that kernels are compiled for. A read-only one would compile them again."""
+    return np.require(values, np.float64, ["C", "W"])
 
 
 def jit(function: F) -> F:

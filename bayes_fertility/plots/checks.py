@@ -1,6 +1,5 @@
 """Figures of the checks, each drawn from its table, and the rank plots of a calibration."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from bayes_fertility.checks import Checks
 from bayes_fertility.checks.priors import AS_WIDE, DETERMINED, SENSITIVE
-from bayes_fertility.plots.style import MUTED, OURS, PALETTE, PRINTED, plain, styled
+from bayes_fertility.plots.style import MUTED, OURS, PALETTE, PRINTED, grid, plain, styled
 
 _MOST_PARAMETERS = 15
 _LONGEST_LABEL = 45
@@ -49,8 +48,7 @@ def plot_predictive(table: pd.DataFrame, source: str = "the fit") -> Figure:
     for _, part in table.groupby(["outcome", "by"], sort=False):
         curves = part["time"].nunique() > 2
         panels += [part] if curves else [each for _, each in part.groupby("time", sort=False, dropna=False)]
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = grid(len(panels))
     with styled(max(5.0, 3.4 * columns), 0.4 + 2.8 * rows) as figure:
         for number, part in enumerate(panels, start=1):
             axes = figure.add_subplot(rows, columns, number)
@@ -127,8 +125,7 @@ def plot_ranks(panels: Mapping[str, pd.DataFrame]) -> Figure:
     Each table is indexed by the share of draws below the truth. It has the band's `lower` and `upper`, and a
     column per parameter. A parameter that leaves the band is named.
     """
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = grid(len(panels))
     with styled(max(5.0, 3.4 * columns), 0.5 + 2.7 * rows) as figure:
         for number, (title, table) in enumerate(panels.items(), start=1):
             axes, gaps = figure.add_subplot(rows, columns, number), table.sub(table.index, axis="index")

@@ -1,6 +1,5 @@
 """Survival curves of birth intervals: Kaplan-Meier estimates, and the baselines of fitted models."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -8,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_fertility.plots.style import plain, styled
+from bayes_fertility.plots.style import grid, plain, styled
 
 _FEWEST_AT_RISK = 0.01  # the axis ends where less than this share of the spells is still waiting
 _MOST_BANDS = 3
@@ -18,8 +17,7 @@ def plot_kaplan_meier(curves: pd.DataFrame, log_rank: pd.DataFrame | None = None
     """One panel per `panel` of a fit's `kaplan_meier` table, with its log-rank test if it has one."""
     panels = list(curves.groupby("panel", sort=False))
     p_values = {} if log_rank is None else dict(zip(log_rank["group"], log_rank["p"], strict=True))
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = grid(len(panels))
     end = curves["months"][curves["at_risk"] >= _FEWEST_AT_RISK * curves["at_risk"].max()].max()
     with styled(max(5.0, 3.4 * columns), 0.5 + 2.7 * rows) as figure:
         for number, (panel, table) in enumerate(panels, start=1):

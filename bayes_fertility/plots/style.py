@@ -38,6 +38,12 @@ def styled(width: float = 7.0, height: float = 4.0) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
+def grid(panels: int) -> tuple[int, int]:
+    """Rows and columns."""
+    columns = min(panels, 2 if panels == 4 else 3)
+    return -(-panels // columns), columns
+
+
 def plain(text: object) -> str:
     """A user's text as a label: matplotlib would read dollar signs as mathematics."""
     return str(text).replace("$", r"\$")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from math import log
 
@@ -55,10 +54,9 @@ def contrasts(formula: Formula, terms: Sequence[str], binary: Collection[str] = 
     through several factors, as age and its square do, has no single effect and gets no contrast.
     """
     expressions = {factor.text: factor for term in formula.terms for factor in term}
-    columns: dict[str, list[Factor]] = {}
-    for term in terms:
-        with suppress(KeyError):  # sigma and the like
-            columns[term] = [(factor.text, level) for factor, level in formula.column(term).factors]
+    columns = {
+        term: [(f.text, level) for f, level in c.factors] for term, c in formula.columns(terms).items()
+    }
     found = []
     for term, factors in columns.items():
         if not factors:

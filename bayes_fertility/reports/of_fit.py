@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from bayes_fertility.display import KINDS
 from bayes_fertility.fits import Fit
 from bayes_fertility.inference.convergence import MAX_R_HAT, MIN_ESS
 from bayes_fertility.reports.blocks import Block, Code, Image, Items, Table, Text, notes, pairs
@@ -14,13 +15,6 @@ from bayes_fertility.spec import load_spec, shipped_names
 
 Images = Mapping[str, Image]
 
-_KINDS = {
-    "table": "a table",
-    "dhs-births": "DHS births file",
-    "dhs-women": "DHS women's file",
-    "mics": "MICS survey",
-    "ipums": "IPUMS-DHS extract",
-}
 _HEADINGS = {
     "lower": "2.5%",
     "upper": "97.5%",
@@ -57,7 +51,7 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
 def data(fit: Fit, images: Images) -> Iterator[Block]:
     run = fit.run
     survey = ", ".join(str(run["survey"][key]) for key in ("code", "year") if run["survey"].get(key))
-    about = {"source": run["source"], "format": _KINDS.get(run["kind"], run["kind"]), "survey": survey}
+    about = {"source": run["source"], "format": KINDS.get(run["kind"], run["kind"]), "survey": survey}
     about |= {name.replace("_", " "): f"{count:,}" for name, count in run["counts"].items()}
     about["survey weights"] = "used" if run["weighted"] else "not used"
     yield pairs("data", "What was fitted", about)

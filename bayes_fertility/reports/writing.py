@@ -14,10 +14,9 @@ from bayes_fertility.comparison import Comparison, compare_with_print
 from bayes_fertility.comparison.simulations import read_simulations
 from bayes_fertility.counterfactuals import Counterfactuals
 from bayes_fertility.errors import InputError, SpecError
-from bayes_fertility.files import safe_name, write_text
+from bayes_fertility.files import as_json, safe_name, write_text
 from bayes_fertility.fits import Fit, load_fit
 from bayes_fertility.fits.folder import FIT, RUN
-from bayes_fertility.fits.netcdf import plain
 from bayes_fertility.reports import of_fit, of_results
 from bayes_fertility.reports.blocks import Block, Items, Table, Text, notes
 from bayes_fertility.reports.figures import figures
@@ -37,7 +36,7 @@ def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Pa
     """
     path = Path(path)
     target = path if path.suffix.lower() in (".html", ".htm") else path / REPORT
-    is_own = plain(fit.run).items() <= read_json(target.parent / RUN).items()
+    is_own = as_json(fit.run).items() <= read_json(target.parent / RUN).items()
     if not is_own and target.name == REPORT and (target.parent / FIT).exists():
         raise InputError(
             f"{target.parent} holds another fit, whose report this would replace. Choose another."
@@ -72,21 +71,16 @@ def refresh_report(folder: Path) -> Path | None:
 
 def _save(result: Any, folder: Path) -> None:
     from bayes_fertility.checks import Checks
-    from bayes_fertility.plots.checks import plot_checks
-    from bayes_fertility.plots.counterfactuals import plot_changes
-    from bayes_fertility.plots.style import save
+    from bayes_fertility.reports.results_files import write_checks, write_counterfactuals
 
     if isinstance(result, Counterfactuals):
-        plots = {"counterfactuals": plot_changes(result)}
+        write_counterfactuals(result, folder)
     elif isinstance(result, Checks):
-        plots = {f"check_{name}": figure for name, figure in plot_checks(result).items()}
+        write_checks(result, folder)
     else:
         raise InputError(
             f"A report can't show a {type(result).__name__}. Give one fit's scenarios or checks."
         )
-    result.save(folder)
-    for name, figure in plots.items():
-        save(figure, folder / f"{name}.png")
 
 
 def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:

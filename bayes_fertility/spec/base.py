@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator
 from bayes_fertility.display import notebook_html
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.formula import Formula, parse_formula
+from bayes_fertility.parameters import EffectStructure
 from bayes_fertility.spec.priors import Prior, nested_priors
 from bayes_fertility.spec.published import Published
 from bayes_fertility.spec.recipe import Recipe
@@ -115,6 +116,11 @@ class Spec(Section):
         return self._name.removesuffix(".toml")
 
     @property
+    def label(self) -> str:
+        """The name, and the variant in brackets."""
+        return f"{self.name} ({self.variant})" if self.variant else self.name
+
+    @property
     def text(self) -> str:
         """The TOML as it was read."""
         return self._text
@@ -140,6 +146,15 @@ class Spec(Section):
     @property
     def formulas(self) -> dict[str, Formula]:
         return {name: parse_formula(text) for name, text in self.equations.items()}
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """Those that the formulas use."""
+        return frozenset().union(*(formula.variables for formula in self.formulas.values()))
+
+    @property
+    def effect_structure(self) -> EffectStructure:
+        return EffectStructure(self.REQUIRED)
 
     def overview(self) -> dict[str, str]:
         """The family, the effects and the family's simple keys, as text."""

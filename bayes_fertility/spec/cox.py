@@ -2,9 +2,9 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, FiniteFloat, field_validator, model_validator
+from pydantic import Field, FiniteFloat, model_validator
 
-from bayes_fertility.expressions import Expression
+from bayes_fertility.spec.section import ExpressionText
 from bayes_fertility.spec.spells import SpellsSpec, SpellsTwin
 
 Ties = Literal["breslow", "efron", "exact-marginal"]
@@ -38,12 +38,5 @@ class CoxSpec(SpellsSpec):
     # Whether maximum likelihood clusters its standard errors by mother, or takes the inverse information.
     clustered_errors: bool = True
     # Conditions on a spell, by name. Each gets two Kaplan-Meier curves and a log-rank test between them.
-    groups: dict[str, str] = {}
+    groups: dict[str, ExpressionText] = {}
     twin: CoxTwin | None = None
-
-    @field_validator("groups")
-    @classmethod
-    def _groups_parse(cls, groups: dict[str, str]) -> dict[str, str]:
-        for text in groups.values():
-            Expression(text)
-        return groups

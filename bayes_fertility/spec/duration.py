@@ -1,15 +1,13 @@
 """The keys of the `duration` family: a parametric model of the time to the next birth."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bayes_fertility.errors import suggest
 from bayes_fertility.expressions import Expression
 from bayes_fertility.parameters import EffectStructure
+from bayes_fertility.spec.section import ExpressionText
 from bayes_fertility.spec.spells import SpellsSpec
-
-_CHOICES = {"distribution": ("lognormal", "loglogistic", "weibull"), "frailty": ("gamma", "inverse-gaussian")}
 
 
 class DurationSpec(SpellsSpec):
@@ -27,24 +25,13 @@ class DurationSpec(SpellsSpec):
     # A woman stops only once, so her data say little of an effect on stopping. It has to be asked for.
     stopping_effects: bool = False
     # Covariates of `interval` that are 0 until a date: name = the months from the start of the spell.
-    acts_from: dict[str, str] = {}
-    groups: dict[str, str] = {}  # spells to describe: name = condition
+    acts_from: dict[str, ExpressionText] = {}
+    groups: dict[str, ExpressionText] = {}  # spells to describe: name = condition
 
-    @field_validator("distribution", "frailty", mode="before")
+    @field_validator("frailty", mode="before")
     @classmethod
-    def _is_known(cls, value: Any, info: Any) -> Any:
-        if info.field_name == "frailty" and value in (None, False, "none"):
-            return None
-        if value not in (choices := _CHOICES[info.field_name]):
-            raise ValueError(f'"{value}" is unknown; {suggest(value, choices)}')
-        return value
-
-    @field_validator("acts_from", "groups")
-    @classmethod
-    def _all_parse(cls, expressions: dict[str, str]) -> dict[str, str]:
-        for text in expressions.values():
-            Expression(text)
-        return expressions
+    def _false_means_none(cls, value: object) -> object:
+        return None if value in (False, "none") else value
 
     @model_validator(mode="after")
     def _effects_have_an_equation(self) -> Self:

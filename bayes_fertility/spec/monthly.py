@@ -5,7 +5,6 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, FiniteFloat, model_validator
 
 from bayes_fertility.expressions import lagged
-from bayes_fertility.parameters import EffectStructure
 from bayes_fertility.spec.base import Spec
 from bayes_fertility.spec.scenarios import Scenario, Value
 from bayes_fertility.spec.section import Section
@@ -97,14 +96,6 @@ class MonthlySpec(Spec):
         if problems:
             raise ValueError("\n".join(problems))
         return self
-
-    @property
-    def structure(self) -> EffectStructure:
-        return EffectStructure(self.REQUIRED)
-
-    @property
-    def variables(self) -> frozenset[str]:
-        return frozenset().union(*(formula.variables for formula in self.formulas.values()))
 
     @property
     def rain_lags(self) -> dict[str, tuple[int, ...]]:

@@ -2,10 +2,9 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, FiniteFloat, field_validator
+from pydantic import Field, FiniteFloat
 
-from bayes_fertility.expressions import Expression
-from bayes_fertility.spec.section import Section
+from bayes_fertility.spec.section import NumberOrExpression, Section
 
 BENCHMARK = "benchmark"
 
@@ -26,20 +25,11 @@ class Scenario(Section):
     combine: list[str] = []
     off: dict[str, list[str]] = {}  # by equation, terms whose coefficient is 0
     # By equation and term, a new value, or an expression in that equation's terms: "`log(age)` / 2".
-    coefficients: dict[str, dict[str, Value]] = {}
+    coefficients: dict[str, dict[str, NumberOrExpression]] = {}
     cut: list[tuple[str, str]] = []  # pairs of equations whose effects lose their correlation
     keep_variances: bool = True  # if not, `cut` zeroes a loading, and the later equation's effect shrinks
     # Report the births and survivors that the scenario removes, per death in the world named here.
     replacement_per: Literal["benchmark", "scenario"] | None = None
-
-    @field_validator("coefficients")
-    @classmethod
-    def _parse(cls, coefficients: dict[str, dict[str, Value]]) -> dict[str, dict[str, Value]]:
-        for values in coefficients.values():
-            for value in values.values():
-                if isinstance(value, str):
-                    Expression(value)
-        return coefficients
 
 
 class SequenceScenario(Scenario):

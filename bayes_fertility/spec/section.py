@@ -1,11 +1,22 @@
 """The base of every table in a spec."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from bayes_fertility.errors import suggest
+from bayes_fertility.expressions import Expression
+
+
+def _parses(value: Any) -> Any:
+    if isinstance(value, str):
+        Expression(value)
+    return value
+
+
+ExpressionText = Annotated[str, AfterValidator(_parses)]
+NumberOrExpression = Annotated[FiniteFloat | str, AfterValidator(_parses)]
 
 
 class Section(BaseModel):

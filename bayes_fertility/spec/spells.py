@@ -4,8 +4,8 @@ from typing import ClassVar, Literal
 
 from pydantic import Field, PositiveInt, field_validator
 
-from bayes_fertility.expressions import Expression
 from bayes_fertility.spec.base import Spec
+from bayes_fertility.spec.section import ExpressionText
 from bayes_fertility.spec.twin import Margin, Share, Twin
 
 
@@ -31,7 +31,7 @@ class SpellsSpec(Spec):
     USES_WINDOWS: ClassVar[bool] = True
 
     parities: tuple[PositiveInt, ...] | None = Field(None, min_length=1)  # the spells after these births
-    sample: str | None = None  # a condition that a spell must meet
+    sample: ExpressionText | None = None  # a condition that a spell must meet
     children: Literal["all", "living"] = "all"  # "living" builds each history without the dead
     death_before: PositiveInt = 12  # `died` means a death before this many months
     window: float = Field(0.0, ge=0, le=1)  # +- months of an interval between two reported dates
@@ -43,10 +43,3 @@ class SpellsSpec(Spec):
     @classmethod
     def _false_means_all(cls, value: object) -> object:
         return None if value is False else value
-
-    @field_validator("sample")
-    @classmethod
-    def _parses(cls, text: str | None) -> str | None:
-        if text is not None:
-            Expression(text)
-        return text

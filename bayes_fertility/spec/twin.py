@@ -2,10 +2,9 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, FiniteFloat, field_validator, model_validator
+from pydantic import Field, FiniteFloat, model_validator
 
-from bayes_fertility.expressions import Expression
-from bayes_fertility.spec.section import Section
+from bayes_fertility.spec.section import NumberOrExpression, Section
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -26,17 +25,10 @@ class Margin(Section):
     sd: Annotated[FiniteFloat, Field(gt=0)] | None = None
     lower: FiniteFloat | None = None
     upper: FiniteFloat | None = None
-    value: FiniteFloat | str | None = None
+    value: NumberOrExpression | None = None
     whole: bool = False  # round down to whole numbers
     by_cluster: bool = False  # one value for all women of a cluster
     assumed: str = ""  # what of this the paper doesn't print
-
-    @field_validator("value")
-    @classmethod
-    def _parses(cls, value: float | str | None) -> float | str | None:
-        if isinstance(value, str):
-            Expression(value)
-        return value
 
     @model_validator(mode="after")
     def _is_one_distribution(self) -> Self:

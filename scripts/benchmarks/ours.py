@@ -7,7 +7,7 @@ from benchmarks.spells import FORMULA, spells
 from threadpoolctl import threadpool_limits
 
 import bayes_fertility as bf
-from bayes_fertility.inference import Settings, build, quadrature
+from bayes_fertility.inference import Settings, build, estimate, quadrature
 from bayes_fertility.inference.density import Density
 from bayes_fertility.spec import parse_spec
 
@@ -46,6 +46,14 @@ def _sampled(spec: bf.Spec, data) -> dict:
 
 def nuts(model: str, data: str | None = None, mothers: int | None = None) -> dict:
     return _sampled(bf.load_spec(model), bf.read(data) if data else bf.simulate(model, mothers))
+
+
+def one_chain(model: str, cores: int) -> dict:
+    """The same 200 draws on any number of cores."""
+    spec = bf.load_spec(model)
+    fit = estimate(spec, bf.simulate(spec), Settings(chains=1, draws=200, cores=cores))
+    seconds = fit.run["seconds"]
+    return {"seconds": seconds["sampling"], "compile": seconds["compile"], "estimates": _estimates(fit)}
 
 
 def _spells_spec(law: str, effects: bool) -> bf.Spec:

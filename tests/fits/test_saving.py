@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import bayes_fertility as bf
+from bayes_fertility.files import as_json
 from bayes_fertility.fits import folder, netcdf
 from tests.inference.samples import mixed_spec, mixed_table
 
@@ -34,7 +35,7 @@ def test_a_saved_fit_opens_whole(fit, saved):
     pd.testing.assert_frame_equal(loaded.summary, fit.summary)
     pd.testing.assert_frame_equal(loaded.draws, fit.draws)
     assert loaded.tables.keys() == fit.tables.keys() and loaded.notices == fit.notices
-    assert loaded.run == netcdf.plain(fit.run)
+    assert loaded.run == as_json(fit.run)
     run = json.loads((saved / "run.json").read_text())
     assert {"divergences", "min_ess_bulk", "max_r_hat", "mothers", "births", "dropped"} <= run.keys()
     assert run["seconds"].keys() == {"total", "compile", "sampling"}

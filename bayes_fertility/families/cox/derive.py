@@ -105,10 +105,7 @@ def cumulative_hazard(
 ) -> np.ndarray:
     """By draw, row of ``frame`` and month, with effects of zero. NaN after the last birth in the data."""
     steps, formula, beta = tables["baseline_steps"], spec.formulas["interval"], draws["interval"]
-    eta = np.zeros((len(draws), len(frame)))
-    for term in beta.columns:
-        column = formula.column(term)
-        eta += np.outer(beta[term], column.evaluate(frame) - column.evaluate(tables["typical"]))
+    eta = formula.predict_draws(beta, frame) - formula.predict_draws(beta, tables["typical"])
     times = steps["months"].to_numpy()
     hazard = np.pad(_baseline_hazard(steps, draws), ((0, 0), (1, 0)))
     hazard = np.where(months > times[-1], np.nan, hazard[:, np.searchsorted(times, months, side="right")])

@@ -14,10 +14,7 @@ from bayes_fertility.families.cox.risk_sets import RiskSets
 from bayes_fertility.families.separation import REMEDY, require_events
 from bayes_fertility.families.spells import counts_of, mother_index, spells_of
 from bayes_fertility.histories import Data, Spells
-from bayes_fertility.parameters import EffectStructure
 from bayes_fertility.spec.cox import CoxSpec
-
-STRUCTURE = EffectStructure(("interval",))
 
 
 def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
@@ -53,7 +50,7 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         mothers=mothers,
         equations={"interval": Equation(design, mother)},
         scalars=(),
-        effects=STRUCTURE,
+        effects=spec.effect_structure,
         kernel=CoxKernel(sets, mother, spec.ties, StandIn.of(sets, mother) if spec.effects.mother else None),
         plain=plain,
         counts=counts_of(spells),

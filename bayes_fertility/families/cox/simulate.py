@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.cox.baseline import draw_given_spells, effect_sd, estimate_baseline, exposure
-from bayes_fertility.families.cox.prepare import STRUCTURE
 from bayes_fertility.families.cox.risk_sets import RiskSets
 from bayes_fertility.families.spell_effects import over_earlier, quantiles
 from bayes_fertility.families.spell_statistics import censoring_times
@@ -28,7 +27,7 @@ def twin(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.rand
         hazard = rng.exponential(size=len(frame)) * np.exp(-eta)
         return np.ceil(np.interp(hazard, -np.log(surviving), knots, right=np.inf))
 
-    return simulate_spells(spec, parameters, STRUCTURE, draw_months, mothers, rng)
+    return simulate_spells(spec, parameters, spec.effect_structure, draw_months, mothers, rng)
 
 
 def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:

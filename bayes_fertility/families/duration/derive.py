@@ -8,7 +8,7 @@ from bayes_fertility.expressions import Expression
 from bayes_fertility.families.base import Derived, Inputs, Problem
 from bayes_fertility.families.covariates import covariate_table
 from bayes_fertility.families.duration.forecast import Mixture, band, forecast
-from bayes_fertility.families.duration.law import Law, loadings_of, predictor
+from bayes_fertility.families.duration.law import Law, loadings_of
 from bayes_fertility.families.duration.prepare import LATER_BIRTHS, extra_variables
 from bayes_fertility.families.duration.timeline import switch_dates
 from bayes_fertility.families.profiles import profile_frame, typical
@@ -153,7 +153,9 @@ def _stopping_share(spec: DurationSpec, table: pd.DataFrame, draws: pd.DataFrame
     nodes, weights = gauss_hermite(9 if sd.any() else 1)
     total = np.zeros(len(draws))
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        logit = predictor(spec.formulas["stopping"], draws["stopping"], table[start : start + _ROWS_AT_ONCE])
+        logit = spec.formulas["stopping"].predict_draws(
+            draws["stopping"], table[start : start + _ROWS_AT_ONCE]
+        )
         total += weights @ [expit(logit + node * sd).sum(axis=1) for node in nodes]
     return total / len(table)
 

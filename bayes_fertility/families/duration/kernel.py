@@ -10,7 +10,7 @@ from bayes_fertility.families.duration.clock import FRAILTY, POWER, SCALE, Clock
 from bayes_fertility.families.duration.distributions import DISTRIBUTIONS, EXTREME, FRAILTIES, NO_FRAILTY
 from bayes_fertility.families.duration.integrate import BY_STOP_X, BY_STOP_Y, integrate_blocks
 from bayes_fertility.families.duration.timeline import Timeline
-from bayes_fertility.numerics import gauss_hermite, in_threads
+from bayes_fertility.numerics import floats, gauss_hermite, in_threads
 from bayes_fertility.spec.duration import DurationSpec
 
 NODES = (5, 7, 11, 17, 27, 45)
@@ -51,8 +51,8 @@ class DurationKernel:
         shapes = np.ones((3, scalars.shape[1]))
         shapes[POWER if weibull else SCALE] = scalars[0] if weibull else 1 / scalars[0]
         shapes[FRAILTY] = scalars[-1]
-        eta, weights = _floats(inputs.eta["interval"]), _floats(inputs.weights)
-        logit = _floats(inputs.eta["stopping"]) if stopping else np.empty(0)
+        eta, weights = floats(inputs.eta["interval"]), floats(inputs.weights)
+        logit = floats(inputs.eta["stopping"]) if stopping else np.empty(0)
         loading, two = float(inputs.loadings[0, 0]), len(inputs.loadings) == 2
         stop_loadings = np.array(inputs.loadings[1], dtype=float) if two else np.zeros(2)
         sizes = (*self.nodes, 1, 1)
@@ -80,11 +80,6 @@ class DurationKernel:
             scalars=np.concatenate([d_shape, d_shapes[FRAILTY]][: len(scalars)]),
             loadings=d_loadings,
         )
-
-
-def _floats(values: np.ndarray) -> np.ndarray:
-    """One array type for the compiled code, which would otherwise compile again for a read-only array."""
-    return np.require(values, np.float64, ["C", "W"])
 
 
 def build_kernel(spec: DurationSpec, timeline: Timeline, method: Method = "nuts") -> DurationKernel:

@@ -9,7 +9,6 @@ from scipy.special import expit, log_ndtr, ndtri_exp
 
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.families.duration.timeline import shape_groups, stages
-from bayes_fertility.formula import Formula
 from bayes_fertility.parameters import LEVELS, EffectStructure, lower_factor
 from bayes_fertility.spec.duration import DurationSpec
 
@@ -30,18 +29,6 @@ _FRAILTIES: dict[str | None, tuple[Callable, Callable]] = {
 }
 
 
-def predictor(formula: Formula, draws: pd.DataFrame, frame: pd.DataFrame) -> np.ndarray:
-    """A linear predictor by draw and row. Columns of ``draws`` that are no terms of it are skipped."""
-    total = np.zeros((len(draws), len(frame)))
-    for term in draws:
-        try:
-            column = formula.column(term)
-        except KeyError:
-            continue
-        total += draws[term].to_numpy(float)[:, None] * column.evaluate(frame)
-    return total
-
-
 @dataclass(frozen=True)
 class Law:
     """Arrays have the axes (draw, row, time); `eta` and `edges` have one more in front, for the stage."""
@@ -57,10 +44,12 @@ class Law:
     def of(cls, spec: DurationSpec, draws: pd.DataFrame, frame: pd.DataFrame) -> "Law":
         """At zero effects, for each row of covariates."""
         edges, frames = stages(spec, frame)
-        eta = np.array([predictor(spec.formulas["interval"], draws["interval"], stage) for stage in frames])
+        eta = np.array(
+            [spec.formulas["interval"].predict_draws(draws["interval"], stage) for stage in frames]
+        )
         logit = np.full(eta.shape[1:], -np.inf)
         if "stopping" in spec.equations:
-            logit = predictor(spec.formulas["stopping"], _own(spec, draws, "stopping"), frame)
+            logit = spec.formulas["stopping"].predict_draws(_own(spec, draws, "stopping"), frame)
         group, endings = shape_groups(spec, frame)
 
         def by_row(term: str) -> np.ndarray:

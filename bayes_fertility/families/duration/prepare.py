@@ -138,7 +138,7 @@ def fitted_spells(spec: DurationSpec, data: Data) -> Spells:
     ]
     if problems:
         raise DataError.listing(spells.source, problems)
-    if any("died_before_conception" in formula.variables for formula in spec.formulas.values()):
+    if "died_before_conception" in spec.variables:
         return spells.with_notice(_CONCEPTION_WARNING)
     return spells
 

@@ -71,7 +71,7 @@ class Cohort:
 
     def simulated(self, parameters: pd.Series, seed: int, women: int = SIMULATED_WOMEN) -> np.ndarray:
         rng, setting = np.random.default_rng(seed), self._setting(women)
-        effects = draw_effects(self.spec.structure, parameters, setting.women, rng)
+        effects = draw_effects(self.spec.effect_structure, parameters, setting.women, rng)
         births = Process(self.spec, setting, self.children, parameters, effects).lives(rng, censored=False)
         cell = births["woman"] % 2 * self.months + births["born"] - self.dates[0]
         counts = [np.bincount(cell, w, 2 * self.months) for w in (None, births["death_age"].notna())]
@@ -103,7 +103,7 @@ class Cohort:
         return total + sum(value * self._columns[equation, term] for term, value in coefficients.items())
 
     def _exact(self, chain: Chain, parameters: pd.Series) -> np.ndarray:
-        loadings = [self.spec.structure.loadings(parameters, level) for level in LEVELS]
+        loadings = [self.spec.effect_structure.loadings(parameters, level) for level in LEVELS]
         (z, z_weights), (y, y_weights) = map(gauss_hermite, NODES)
         factor = lower_factor(np.sum([each @ each.T for each in loadings], axis=0))
         effects = factor @ np.array([np.repeat(z, len(y)), np.tile(y, len(z))])

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_fertility.families.base import Inputs, Outputs
 from bayes_fertility.families.monthly.integrate import GROUP, integrate
 from bayes_fertility.families.monthly.rows import Outcomes
-from bayes_fertility.numerics import gauss_hermite, in_threads
+from bayes_fertility.numerics import floats, gauss_hermite, in_threads
 
 BIRTH_NODES = (4, 8, 12, 16, 24, 40)  # multiples of GROUP
 DEATH_NODES = (4, 6, 8, 12, 16, 24, 40)
@@ -58,7 +58,7 @@ class MonthlyKernel:
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
         birth, death, loadings, weights = (
-            np.require(values, float, ["C", "W"])
+            floats(values)
             for values in (inputs.eta["birth"], inputs.eta["mortality"], inputs.loadings, inputs.weights)
         )
         by_birth, by_death, by_woman = np.empty(len(birth)), np.empty(len(death)), np.empty(len(weights))

@@ -1,7 +1,5 @@
 """From any data to the women, variables and rain that a `monthly` spec can use."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from bayes_fertility.design import require_variables
@@ -12,6 +10,7 @@ from bayes_fertility.families.monthly.twin_rain import twin_rain
 from bayes_fertility.families.monthly.variables import OWN, Setting
 from bayes_fertility.histories import Data, Histories
 from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
+from bayes_fertility.recipes import leave_out
 from bayes_fertility.spec.monthly import MonthlySpec
 
 OUTCOMES = frozenset({"born", "born_earliest", "born_latest", "death_age"})
@@ -32,9 +31,9 @@ def usable(spec: MonthlySpec, data: Data) -> tuple[MonthlySpec, Histories]:
     data = data.with_columns(spec.variables - OWN)
     spec, data = _with_rain(spec, data)
     if "region" in spec.variables and ("region" not in data.table or data.table["region"].nunique() < 2):
-        spec, data = _without(spec, data, ["region"], "the data has no regions, or only one")
+        spec, data = leave_out(spec, data, {"region": "the data has no regions, or only one"})
     if "multiple" in spec.variables and not data.table["multiple"].any():
-        spec, data = _without(spec, data, ["multiple"], "the data has no multiple birth")
+        spec, data = leave_out(spec, data, {"multiple": "the data has no multiple birth"})
     _require_variables(spec, data)
     needs_region = bool(spec.rain_lags) and "region" in data.table
     data = data.complete((spec.variables - {"month", "year"}) | ({"region"} if needs_region else set()))
@@ -44,15 +43,6 @@ def usable(spec: MonthlySpec, data: Data) -> tuple[MonthlySpec, Histories]:
     if data.table["born"].isna().all():
         raise DataError(f"{data.source}: no birth is left to fit. Check the dates and the covariates.")
     return spec, _with_sample_notices(data)
-
-
-def _without(
-    spec: MonthlySpec, data: Histories, names: Iterable[str], reason: str
-) -> tuple[MonthlySpec, Histories]:
-    gone = list(names)
-    equations = {name: formula.without(gone).text for name, formula in spec.formulas.items()}
-    notice = f"Left out of the model: {', '.join(gone)} ({reason})."
-    return spec.changed(equations=equations), data.with_notice(notice)
 
 
 def _with_rain(spec: MonthlySpec, data: Histories) -> tuple[MonthlySpec, Histories]:
@@ -66,7 +56,8 @@ def _with_rain(spec: MonthlySpec, data: Histories) -> tuple[MonthlySpec, Histori
         return spec, data.with_rain(rain).with_notice(
             "This twin is fitted with the rain that it was drawn from."
         )
-    spec, data = _without(spec, data, sorted(spec.rain_lags, key=spec.rain_lags.__getitem__), "no rain")
+    lags = sorted(spec.rain_lags, key=spec.rain_lags.__getitem__)
+    spec, data = leave_out(spec, data, dict.fromkeys(lags, "no rain"))
     kept = "the seasonal model" if "month" in spec.variables else "the model"
     remedy = "To have them, give a CSV of region, year, month and mm with --rain."
     return spec, data.with_notice(f"This is {kept} without rain terms. {remedy}")

@@ -31,7 +31,7 @@ def _with_new_births(
     spec: MonthlySpec, data: Histories, children: Children, parameters: pd.Series, rng: np.random.Generator
 ) -> Histories:
     setting, _ = setting_of(spec, data)
-    effects = draw_effects(spec.structure, parameters, setting.women, rng)
+    effects = draw_effects(spec.effect_structure, parameters, setting.women, rng)
     births = Process(spec, setting, children, parameters, effects).lives(rng).set_index("woman")
     women = data.mothers()
     women = women.drop(columns=[name for name in {*OUTCOMES, *births.columns} if name in women])

@@ -15,6 +15,7 @@ from bayes_fertility.families.monthly.sample import child_columns, covariates
 from bayes_fertility.families.monthly.simulate import Children
 from bayes_fertility.formula import Formula, level_name
 from bayes_fertility.histories import Histories, Rain, calendar_year
+from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.monthly import MonthlyScenario, MonthlySpec
 from bayes_fertility.spec.scenarios import BENCHMARK
 
@@ -96,7 +97,7 @@ class Typical:
         if exact_chain(self.spec) is None:  # too slow for a band
             halves = [cohort.simulated(draws.mean(), 0, SEASON_WOMEN)]
         else:
-            picked = draws.iloc[:: max(1, len(draws) // SEASON_DRAWS)].drop_duplicates()
+            picked = evenly(draws, SEASON_DRAWS).drop_duplicates()
             halves = [cohort.outcomes(row) for _, row in picked.iterrows()]
         monthly = np.mean(halves, axis=1)
         births, deaths = monthly[..., : 12 * years].reshape(-1, 2, years, 12).mean(axis=2).swapaxes(0, 1)

@@ -5,7 +5,6 @@ mother and cluster effects of zero, every category at its reference and every du
 variables at their means among children of that order. Results are in percentage points.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_fertility.formula import Column, Formula
+from bayes_fertility.formula import Column
 from bayes_fertility.parameters import Key
 from bayes_fertility.spec.sequence import SequenceSpec
 
@@ -62,7 +61,7 @@ def benchmark(
     spec: SequenceSpec, equation: str, births: pd.DataFrame, draws: pd.DataFrame, order: int
 ) -> Benchmark:
     formula = spec.formulas[equation]
-    columns = _columns(formula, draws[equation].columns)
+    columns = formula.columns(draws[equation].columns)
     peers = births[births["order"] == min(order, births["order"].max())]
     child, switches = _categories(columns, births)
     steps = {}
@@ -81,14 +80,6 @@ def benchmark(
     logit = equation == "mortality" and spec.mortality_errors == "logit"
     coefficients = draws[equation][list(columns)].to_numpy()
     return Benchmark(columns, coefficients, stats.logistic if logit else stats.norm, child, switches, steps)
-
-
-def _columns(formula: Formula, terms: pd.Index) -> dict[str, Column]:
-    columns = {}
-    for term in terms:
-        with suppress(KeyError):  # sigma and the like
-            columns[term] = formula.column(term)
-    return columns
 
 
 def _categories(columns: dict[str, Column], births: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:

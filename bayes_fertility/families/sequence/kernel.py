@@ -8,16 +8,10 @@ from bayes_fertility.families.sequence.geometry import CONTINUATION, LOADINGS, g
 from bayes_fertility.families.sequence.layout import Layout
 from bayes_fertility.families.sequence.rules import Rule
 from bayes_fertility.families.sequence.terms import Rows
-from bayes_fertility.numerics import in_threads
+from bayes_fertility.numerics import floats, in_threads
 
 _NO_ROWS = np.empty(0)
 _SIGMA = len(LOADINGS)
-
-
-def _floats(values: np.ndarray) -> np.ndarray:
-    """The one type of array that the kernel is compiled for."""
-    values = np.ascontiguousarray(values, dtype=np.float64)
-    return values if values.flags.writeable else values.copy()
 
 
 class SequenceKernel:
@@ -56,8 +50,8 @@ class SequenceKernel:
         return tuple(map(self.with_rule, self.sizes.finer()))
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
-        eta = Rows(*[_floats(inputs.eta.get(name, _NO_ROWS)) for name in Rows._fields])
-        weights = _floats(inputs.weights)
+        eta = Rows(*[floats(inputs.eta.get(name, _NO_ROWS)) for name in Rows._fields])
+        weights = floats(inputs.weights)
         if tuple(map(len, eta)) != self._rows or len(weights) != self._mothers:
             raise ValueError(f"expected predictors of {self._rows} rows, and {self._mothers} weights")
         parameters = np.zeros(_SIGMA + 1)

@@ -19,7 +19,7 @@ def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
             f"{data.source} is a table of spells, and {spec.name} needs one row per birth, with `mother`, "
             "`mother_born`, `observed_until` and `born`."
         )
-    names = frozenset().union(*(formula.variables for formula in spec.formulas.values()))
+    names = spec.variables
     data = data.with_columns(names - VARIABLES)
     derived = VARIABLES if "female" in data.table else VARIABLES - NEED_SEX
     if needing := sorted((names & VARIABLES) - derived):

@@ -13,8 +13,7 @@ import pandas as pd
 from bayes_fertility.expressions import Expression, column_values, is_text
 from bayes_fertility.formula import Column, Formula
 from bayes_fertility.histories import VARIABLES, Birth
-from bayes_fertility.numerics import jit
-from bayes_fertility.population import has_term
+from bayes_fertility.numerics import floats, jit
 from bayes_fertility.spec.scenarios import Value
 
 CHANGING = VARIABLES | {"born"}
@@ -59,7 +58,7 @@ class Seen(Mapping[str, Any]):
         if self.truth is not None and self.altered.isdisjoint(column.variables):
             return self.truth.term(name, column)
         if name not in self._terms:
-            self._terms[name] = np.require(column.evaluate(self), float, ["C", "W"])
+            self._terms[name] = floats(column.evaluate(self))
         return self._terms[name]
 
     def __getitem__(self, name: str) -> Any:
@@ -82,7 +81,7 @@ class Terms:
     """An equation's terms. Those that are constant for a mother are evaluated once, here."""
 
     def __init__(self, formula: Formula, names: list[str], women: pd.DataFrame) -> None:
-        columns = {name: formula.column(name) for name in names if has_term(formula, name)}
+        columns = formula.columns(names)
         self.changing = {name: column for name, column in columns.items() if column.variables & CHANGING}
         self.constant = [name for name in columns if name not in self.changing]
         self.matrix = np.empty((len(self.constant), len(women)))
