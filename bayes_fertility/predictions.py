@@ -124,7 +124,7 @@ def predict(
     if not fit.converged:
         notices.append("The fit has not converged, so these predictions can't be relied on.")
     table = pd.DataFrame(rows, columns=["who", "quantity", "mean", "lower", "upper"])
-    unit = fit.spec.unit if isinstance(fit.spec, DurationSpec) else "months"
+    unit = fit.spec.time_unit
     return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit)
 
 

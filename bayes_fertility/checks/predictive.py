@@ -11,7 +11,7 @@ from scipy import stats
 from bayes_fertility.checks.episodes import Episodes
 from bayes_fertility.checks.measures import Measure, evaluate
 from bayes_fertility.checks.result import Finding, Verdict
-from bayes_fertility.checks.topics import Topic, prior_measures, unit_of
+from bayes_fertility.checks.topics import Topic, prior_measures
 from bayes_fertility.errors import SpecError
 from bayes_fertility.histories import Data
 from bayes_fertility.parameters import LEVELS
@@ -52,7 +52,7 @@ def _tabulated(episodes: Episodes, measures: Sequence[Measure], shares: np.ndarr
         sd = np.maximum(np.nanstd(angles, axis=0, ddof=1) * np.sqrt(1 + 1 / count), 0.5 / np.sqrt(cases))
         z = (np.arcsin(np.sqrt(observed)) - np.nanmean(angles, axis=0)) / sd
     table = pd.concat([measure.cells() for measure in measures], ignore_index=True).assign(
-        unit=lambda cells: np.where(cells["time"].notna(), unit_of(episodes), ""),
+        unit=lambda cells: np.where(cells["time"].notna(), episodes.spec.time_unit, ""),
         cases=cases,
         observed=observed,
         predicted=median,

@@ -35,14 +35,10 @@ class Topic:
     remedy: str
 
 
-def unit_of(episodes: Episodes) -> str:
-    return str(getattr(episodes.spec, "unit", "months"))
-
-
 def _times(episodes: Episodes) -> Sequence[float]:
     """The usual months, unless the data's intervals are on another scale."""
     closed = episodes.observed["months"][episodes.observed["closed"] == 1]
-    if unit_of(episodes) == "months" and 18 <= closed.median() <= 48:
+    if episodes.spec.time_unit == "months" and 18 <= closed.median() <= 48:
         return MONTHS
     return [float(f"{time:.3g}") for time in closed.quantile(_SHARES_OF_INTERVALS)]
 
@@ -74,7 +70,7 @@ def _groups(frame: pd.DataFrame, name: str) -> Split:
 
 def posterior_topics(episodes: Episodes, by: Sequence[str]) -> dict[str, Topic]:
     """The checks that this data and family allow, by name."""
-    frame, times, unit = episodes.observed, _times(episodes), unit_of(episodes)
+    frame, times, unit = episodes.observed, _times(episodes), episodes.spec.time_unit
     curve, soon, late = sorted(set(times)), times[3], times[6]
     orders = [*map(str, range(1, _LAST_ORDER)), f"{_LAST_ORDER}+"]
     order = Split.at("birth order", "order", range(2, _LAST_ORDER + 1), orders)

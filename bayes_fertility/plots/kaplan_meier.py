@@ -13,7 +13,9 @@ _FEWEST_AT_RISK = 0.01  # the axis ends where less than this share of the spells
 _MOST_BANDS = 3
 
 
-def plot_kaplan_meier(curves: pd.DataFrame, log_rank: pd.DataFrame | None = None) -> Figure:
+def plot_kaplan_meier(
+    curves: pd.DataFrame, log_rank: pd.DataFrame | None = None, unit: str = "months"
+) -> Figure:
     """One panel per `panel` of a fit's `kaplan_meier` table, with its log-rank test if it has one."""
     panels = list(curves.groupby("panel", sort=False))
     p_values = {} if log_rank is None else dict(zip(log_rank["group"], log_rank["p"], strict=True))
@@ -26,11 +28,11 @@ def plot_kaplan_meier(curves: pd.DataFrame, log_rank: pd.DataFrame | None = None
             _draw(axes, {f"{name} ({part['at_risk'].iloc[0]:,})": part for name, part in parts}, end)
             test = f"\nlog-rank p = {p_values[panel]:.2g}" if panel in p_values else ""
             axes.set_title(plain(panel) + test)
-        _label(figure, "Kaplan-Meier curves, with 95% bands and numbers of spells")
+        _label(figure, "Kaplan-Meier curves, with 95% bands and numbers of spells", unit)
     return figure
 
 
-def plot_baseline(baselines: Mapping[str, pd.DataFrame]) -> Figure:
+def plot_baseline(baselines: Mapping[str, pd.DataFrame], unit: str = "months") -> Figure:
     """The `baseline` tables of one or more fits, by label: the median woman's curve at effects of zero."""
     curves: dict[str, pd.DataFrame] = {}
     for label, table in baselines.items():
@@ -39,7 +41,7 @@ def plot_baseline(baselines: Mapping[str, pd.DataFrame]) -> Figure:
         curves |= {f"{label} {name}".strip(): part for name, part in parts}
     with styled(6.0, 3.8) as figure:
         _draw(figure.add_subplot(), curves, max(table["months"].max() for table in curves.values()))
-        _label(figure, "Baseline survival of the median woman, with 95% bands")
+        _label(figure, "Baseline survival of the median woman, with 95% bands", unit)
     return figure
 
 
@@ -59,7 +61,7 @@ def _draw(axes: Axes, curves: Mapping[str, pd.DataFrame], end: float) -> None:
     axes.legend(lines, map(plain, curves), fontsize=8, loc="upper right")
 
 
-def _label(figure: Figure, title: str) -> None:
+def _label(figure: Figure, title: str, unit: str) -> None:
     figure.suptitle(title, x=0.01, ha="left", fontsize=10)
-    figure.supxlabel("Months since the last birth", fontsize=9)
+    figure.supxlabel(f"{unit.capitalize()} since the last birth", fontsize=9)
     figure.supylabel("Share with no next birth yet", fontsize=9)

@@ -28,10 +28,10 @@ def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[],
     from bayes_fertility.plots.kaplan_meier import plot_baseline, plot_kaplan_meier
     from bayes_fertility.plots.rain import plot_seasons
 
-    tables = fit.tables
+    tables, unit = fit.tables, fit.spec.time_unit
     of_tables: dict[str, Callable[[], Figure]] = {
-        "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank")),
-        "baseline": lambda: plot_baseline({fit.spec.name: tables["baseline"]}),
+        "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank"), unit),
+        "baseline": lambda: plot_baseline({fit.spec.name: tables["baseline"]}, unit),
         "seasons": lambda: plot_seasons(tables["seasons"]),
     }
     drawings = {name: draw for name, draw in of_tables.items() if len(tables.get(name, ()))}

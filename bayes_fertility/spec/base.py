@@ -156,6 +156,10 @@ class Spec(Section):
     def effect_structure(self) -> EffectStructure:
         return EffectStructure(self.REQUIRED)
 
+    @property
+    def time_unit(self) -> str:
+        return "months"
+
     def overview(self) -> dict[str, str]:
         """The family, the effects and the family's simple keys, as text."""
         levels = [level for level, on in self.effects if on]

@@ -44,6 +44,10 @@ class DurationSpec(SpellsSpec):
         return EffectStructure(("interval", "stopping") if self.stopping_effects else ("interval",))
 
     @property
+    def time_unit(self) -> str:
+        return self.unit
+
+    @property
     def shape_term(self) -> str:
         return "shape" if self.distribution == "weibull" else "sigma"
 

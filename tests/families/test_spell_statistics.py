@@ -50,7 +50,8 @@ def test_censoring_times_have_the_distribution_that_censored_the_spells():
 
 def test_the_plot_has_a_panel_per_split_and_keeps_names_as_text():
     table = some_spells().table
-    figure = plot_kaplan_meier(kaplan_meier(table, GROUPS), log_rank(table, GROUPS))
+    figure = plot_kaplan_meier(kaplan_meier(table, GROUPS), log_rank(table, GROUPS), "weeks")
+    assert figure.get_supxlabel() == "Weeks since the last birth"
     figure.draw_without_rendering()
     assert [len(axes.lines) for axes in figure.axes] == [1, 2]
     assert "log-rank p" in figure.axes[1].get_title("left")
