@@ -86,7 +86,13 @@ class Sampler:
         if not kept.size:
             return True
         positions = evenly(kept.reshape(-1, kept.shape[2]), quadrature.DRAWS).astype(float)
-        self._chains.density, found = size_rule_on(self._chains.density, positions, self._settings)
+        holds = self._size_rule(positions, ahead=False)
+        if not holds:
+            self._size_rule(positions, ahead=True)
+        return holds
+
+    def _size_rule(self, positions: np.ndarray, ahead: bool) -> bool:
+        self._chains.density, found = size_rule_on(self._chains.density, positions, self._settings, ahead)
         self._sizing = replace(found, steps=self._sizing.steps + found.steps)
         return not found.steps
 

@@ -32,10 +32,11 @@ class LikelihoodOp(Op):
 
 
 class RayleighQuantile(Transform):
-    """sd = scale sqrt(-log Phi(-x)), which makes a Rayleigh variable standard normal.
+    """sd = sinh(r), where r = scale sqrt(-log Phi(-x)) is Rayleigh if x is standard normal.
 
     When the data allow an sd of zero, its log has a long left tail, which is the slowest thing for NUTS to
-    explore. On this scale that tail is normal, and a large sd is linear.
+    explore. On this scale that tail is normal. Above 1 the scale is logarithmic, which straightens
+    the ridge between a large sd and the coefficients of a binary outcome.
     """
 
     name = "quantile"
@@ -45,10 +46,10 @@ class RayleighQuantile(Transform):
         self.scale = scale
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.scale * pt.sqrt(_surprise(value))
+        return pt.sinh(self.scale * pt.sqrt(_surprise(value)))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        surprise = (value / self.scale) ** 2
+        surprise = (pt.arcsinh(value) / self.scale) ** 2
         low, high = -pt.erfcinv(-2 * pt.expm1(-surprise)), pt.erfcinv(2 * pt.exp(-surprise))
         far = pt.sqrt(surprise)  # where that underflows, a fixed point of `_surprise`
         for _ in range(3):
@@ -57,7 +58,8 @@ class RayleighQuantile(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         surprise = _surprise(value)
-        return pt.log(self.scale / np.sqrt(8 * np.pi)) - value**2 / 2 + surprise - pt.log(surprise) / 2
+        slope = self.scale * pt.cosh(self.scale * pt.sqrt(surprise))
+        return pt.log(slope / np.sqrt(8 * np.pi)) - value**2 / 2 + surprise - pt.log(surprise) / 2
 
 
 def _surprise(x: Any) -> Any:

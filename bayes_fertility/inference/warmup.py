@@ -1,7 +1,5 @@
 """The warm-up: windows of draws, each of which refits the geometry, the quadrature and the step."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.stats import gmean
 
@@ -23,6 +21,7 @@ LONGEST_STEP = 0.9
 _SPREAD = {"fast": 0.8, "plain": 0.05}  # of the chains' starts
 _EARLY_DOUBLINGS = 6  # in the first window, where a bad geometry could make trajectories very long
 _CURVATURES = 4  # positions over which the curvature is averaged
+_REACH = 1.5  # a rule is sized on draws spread out by this factor, since its error can soar in the tails
 _MARGIN = 0.8  # of the quadrature's tolerance, since a rule that fails later costs all the draws
 
 
@@ -49,7 +48,7 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
         if number == 0 and density.fast:
             _leave_the_mode(chains, places)
             continue
-        positions = [chains.geometry.position(y) for y in evenly(places, quadrature.DRAWS)]
+        positions = np.array([chains.geometry.position(y) for y in evenly(places, quadrature.DRAWS)])
         chains.change(chains.geometry.learned(places, forces - places))
         if density.fast:
             chains.density, step = size_rule_on(chains.density, positions, settings, ahead=True)
@@ -58,9 +57,11 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
 
 
 def size_rule_on(
-    density: Density, positions: Iterable[np.ndarray], settings: Settings, ahead: bool = False
+    density: Density, positions: np.ndarray, settings: Settings, ahead: bool = False
 ) -> tuple[Density, quadrature.Sizing]:
     """The density with a rule that holds at the ``positions``. ``ahead`` of the draws, it leaves a margin."""
+    if ahead:
+        positions = _REACH * positions + (1 - _REACH) * positions.mean(axis=0)
     fast, flats = density.fast, [density.flat(position) for position in positions]
     assert fast is not None
 
@@ -68,7 +69,7 @@ def size_rule_on(
         evaluate = fast.with_kernel(kernel).evaluate
         return np.array(in_threads(lambda flat: evaluate(flat).value, flats, settings.parallel_chains))
 
-    tolerance = quadrature.TOLERANCE * (_MARGIN if ahead else 1)
+    tolerance = quadrature.TOLERANCE * (_MARGIN * _REACH if ahead else 1)
     sizing = quadrature.size_rule(fast.likelihood.kernel, values, tolerance, thorough=not ahead)
     return density.with_fast(fast.with_kernel(sizing.kernel)), sizing
 

@@ -59,14 +59,15 @@ def test_the_reported_parameters_are_those_that_the_kernel_gets(link):
     np.testing.assert_allclose(layout.scale(vector), scale[:, 0])
 
 
-def test_the_transform_of_sds_makes_a_rayleigh_variable_standard_normal():
+def test_the_transform_of_sds_makes_the_sinh_of_a_rayleigh_variable_standard_normal():
     x, transform = np.array([-30, -9, -1, 0, 0.5, 9, 80.0]), RayleighQuantile(0.1)
     variable, rayleigh = pytensor.tensor.dvector(), stats.rayleigh(scale=0.1 / np.sqrt(2))
     sd = transform.backward(variable)
     outputs = [sd, transform.forward(sd), transform.log_jac_det(variable), pytensor.grad(sd.sum(), variable)]
     sd, back, log_slope, slope = pytensor.function([variable], outputs, mode="FAST_COMPILE")(x)
-    np.testing.assert_allclose(rayleigh.logsf(sd), stats.norm.logsf(x), rtol=1e-10)
-    np.testing.assert_allclose(rayleigh.logpdf(sd) + log_slope, stats.norm.logpdf(x), rtol=1e-10)
+    np.testing.assert_allclose(rayleigh.logsf(np.arcsinh(sd)), stats.norm.logsf(x), rtol=1e-10)
+    log_density = rayleigh.logpdf(np.arcsinh(sd)) - np.log1p(sd**2) / 2
+    np.testing.assert_allclose(log_density + log_slope, stats.norm.logpdf(x), rtol=1e-10)
     np.testing.assert_allclose(slope, np.exp(log_slope), rtol=1e-7)
     np.testing.assert_allclose(back, x, atol=1e-8)
 
