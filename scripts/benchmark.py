@@ -9,15 +9,18 @@ scaling and cores.
 """
 
 import argparse
+import contextlib
 import importlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 FLAGSHIP = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
@@ -25,6 +28,20 @@ LAWS = ("lognormal", "weibull")
 # Two chains fill two cores, and BLAS threads on top of them slow the peers down.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 COLUMNS = ["seconds", "compile", "least_ess", "r_hat", "ess_per_second", "steps", "gradient_ms", "peak_mb"]
+
+
+def peak_megabytes(pid: int) -> float:
+    """Wait for a child process. The most that it or a descendant held, or that all held at once.
+
+    The sum is read every two seconds, on Linux, and counts the pages that forks share once.
+    """
+    parent, together = psutil.Process(pid), 0
+    while not (ended := os.wait4(pid, os.WNOHANG))[0]:
+        with contextlib.suppress(psutil.Error):  # one of them has just ended
+            if psutil.LINUX and (children := parent.children(recursive=True)):
+                together = max(together, sum(p.memory_full_info().pss for p in (parent, *children)))
+        time.sleep(2)
+    return max(together, ended[2].ru_maxrss * (1 if psutil.MACOS else 2**10)) / 2**20
 
 
 class Run:
@@ -38,7 +55,7 @@ class Run:
                 answer = Path(scratch, "answer.json")
                 command = [sys.executable, __file__, "--job", job, json.dumps(arguments), str(answer)]
                 child = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD)
-                peak = os.wait4(child.pid, 0)[2].ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+                peak = peak_megabytes(child.pid)
                 result = (
                     json.loads(answer.read_text()) if answer.exists() else {"failed": "see its error above"}
                 )
