@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,7 +120,7 @@ def test_intervals_are_those_of_the_draws(fit):
     assert np.log(median["upper"] / median["lower"]) == pytest.approx(2 * 1.96 * summary["sd"], rel=0.1)
 
 
-def test_a_cox_fit_predicts_from_its_baseline(data):
+def test_a_cox_fit_predicts_from_its_baseline(data, lifelines):
     cox = bf.fit(
         parse_spec('family = "cox"\nequations.interval = "faith"'), data, method="ml", progress=False
     )

@@ -59,7 +59,7 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
         table = table[table["mean"].notna()]
     remarks = table["reason"].where(table["reason"] != "", table["note"])
     marks = {text: f"[{number}]" for number, text in enumerate(remarks[remarks != ""].unique(), start=1)}
-    shown = table.assign(note=remarks.map(marks).fillna("")).rename(columns=_HEADINGS)
+    shown = table.assign(note=[marks.get(text, "") for text in remarks]).rename(columns=_HEADINGS)
     columns = [
         "term",
         *_HEADINGS.values(),

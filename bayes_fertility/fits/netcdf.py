@@ -1,9 +1,10 @@
 """The format of fit.nc: ArviZ's groups, with everything else as text in the root's attributes."""
 
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import pandas as pd
 import xarray as xr
@@ -13,6 +14,8 @@ from bayes_fertility.files import as_json
 from bayes_fertility.spec import Spec, parse_spec
 
 FORMAT_VERSION = 1
+# The one that pyproject.toml installs. Each reads what the other writes.
+ENGINE: Final = "h5netcdf" if sys.version_info < (3, 15) else "netcdf4"
 
 
 def write(
@@ -44,13 +47,13 @@ def write(
     }
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {"/effects": {"cluster_effect": packed}} if "effects" in tree.children else None
-    tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+    tree.to_netcdf(path, engine=ENGINE, encoding=encoding)
 
 
 def read(path: Path) -> dict[str, Any]:
     """The arguments of `write`."""
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as opened:
+        with xr.open_datatree(path, engine=ENGINE) as opened:
             attrs = dict(opened.attrs)
             if attrs["format_version"] > FORMAT_VERSION:
                 raise DataError(

@@ -1,12 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import KaplanMeierFitter
 
 from bayes_fertility.checks.measures import ALL, Measure, Split
 
 
-def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights():
+def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights(lifelines):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {
@@ -18,7 +17,10 @@ def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights():
     )
     shares, cases = Measure("next birth", Split.bands("x", "x", [0.5]), [12, 30.5, 70])(frame)
     parts = [frame[frame["x"] < 0.5], frame[frame["x"] >= 0.5]]
-    fits = [KaplanMeierFitter().fit(part["months"], part["closed"], weights=part["weight"]) for part in parts]
+    fits = [
+        lifelines.KaplanMeierFitter().fit(part["months"], part["closed"], weights=part["weight"])
+        for part in parts
+    ]
     assert shares == pytest.approx(np.concatenate([1 - fit.predict([12, 30.5, 70]) for fit in fits]))
     assert list(cases) == [len(parts[0]), len(parts[0]), 0, len(parts[1]), len(parts[1]), 0]
 

@@ -1,8 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import KaplanMeierFitter
-from lifelines.statistics import logrank_test
 
 from bayes_fertility.families.spell_statistics import censoring_times, descriptives, kaplan_meier, log_rank
 from bayes_fertility.plots.kaplan_meier import plot_kaplan_meier
@@ -11,18 +9,20 @@ from tests.families.cox.cases import some_spells
 GROUPS = {"$x_$": "x == 1", "absent": "y > 0", "everyone": "x >= 0"}
 
 
-def test_curves_and_their_intervals_match_lifelines():
+def test_curves_and_their_intervals_match_lifelines(lifelines):
     table = some_spells().table
     curve = kaplan_meier(table, GROUPS).query("curve == 'others'").set_index("months")
-    peer = KaplanMeierFitter().fit(table["months"][table["x"] == 0], table["closed"][table["x"] == 0])
+    peer = lifelines.KaplanMeierFitter().fit(
+        table["months"][table["x"] == 0], table["closed"][table["x"] == 0]
+    )
     expected = peer.survival_function_.join(peer.confidence_interval_).join(peer.event_table["at_risk"])
     np.testing.assert_allclose(curve[["survival", "lower", "upper", "at_risk"]], expected.loc[curve.index])
 
 
-def test_the_log_rank_test_matches_lifelines_and_skips_what_it_cannot_split():
+def test_the_log_rank_test_matches_lifelines_and_skips_what_it_cannot_split(lifelines):
     table = some_spells().table
     a, b = (table[table["x"] == value] for value in (0, 1))
-    peer = logrank_test(a["months"], b["months"], a["closed"], b["closed"])
+    peer = lifelines.statistics.logrank_test(a["months"], b["months"], a["closed"], b["closed"])
     (row,) = log_rank(table, GROUPS).itertuples()
     assert (row.chi2, row.p) == pytest.approx((peer.test_statistic, peer.p_value))
 

@@ -1,8 +1,6 @@
 import json
-import shutil
 from pathlib import Path
 
-import h5py
 import pandas as pd
 import pytest
 import xarray as xr
@@ -26,6 +24,13 @@ def fit():
 def saved(fit, tmp_path):
     fit.save(tmp_path / "fit")
     return tmp_path / "fit"
+
+
+def rewrite(source, target, **attributes):
+    with xr.open_datatree(source, engine=netcdf.ENGINE) as opened:
+        tree = opened.load()
+    tree.attrs |= attributes
+    tree.to_netcdf(target, engine=netcdf.ENGINE)
 
 
 def test_a_saved_fit_opens_whole(fit, saved):
@@ -84,18 +89,16 @@ def test_a_damaged_fit_is_named(saved, keep):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    with h5py.File(saved / "fit.nc", "r+") as file:
-        file.attrs["format_version"] = netcdf.FORMAT_VERSION + 1
+    rewrite(saved / "fit.nc", saved / "fit.nc", format_version=netcdf.FORMAT_VERSION + 1)
     with pytest.raises(bf.InputError, match="Upgrade"):
         bf.load_fit(saved)
 
 
 def test_a_strangers_fit_runs_no_code(saved, tmp_path):
     marker = tmp_path / "marker"
-    shutil.copy(saved / "fit.nc", tmp_path / "other.nc")
-    with h5py.File(tmp_path / "other.nc", "r+") as file:
-        changes = [{"equations": {"interval": f"I(open('{marker}', 'w'))"}}]
-        file.attrs["spec"] = json.dumps({"name": "x", "variant": None, "changes": changes})
+    changes = [{"equations": {"interval": f"I(open('{marker}', 'w'))"}}]
+    about = json.dumps({"name": "x", "variant": None, "changes": changes})
+    rewrite(saved / "fit.nc", tmp_path / "other.nc", spec=about)
     with pytest.raises(bf.InputError, match="not allowed"):
         bf.load_fit(tmp_path / "other.nc")
     assert not marker.exists()

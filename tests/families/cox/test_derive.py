@@ -1,22 +1,20 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import CoxPHFitter
-from lifelines.statistics import proportional_hazard_test
 
 from bayes_fertility.families.cox import cumulative_hazard, derive, prepare, replicate
 from bayes_fertility.families.cox.baseline import draw_given_spells, mean_frailty
 from tests.families.cox.cases import coefficients, cox_spec, inputs, repeated, some_spells
 
 
-def by_lifelines(spells):
-    peer = CoxPHFitter().fit(spells.table[["months", "closed", "x", "z"]], "months", "closed")
+def fitted_by(lifelines, spells):
+    peer = lifelines.CoxPHFitter().fit(spells.table[["months", "closed", "x", "z"]], "months", "closed")
     return peer, coefficients(peer.params_)
 
 
-def test_efron_has_the_maximum_and_the_value_that_lifelines_finds():
+def test_efron_has_the_maximum_and_the_value_that_lifelines_finds(lifelines):
     spells = some_spells()
-    peer, point = by_lifelines(spells)
+    peer, point = fitted_by(lifelines, spells)
     problem = prepare(cox_spec(), spells)
     design = problem.equations["interval"].design
     out = problem.kernel(inputs(problem, design.predict(point.to_numpy())))
@@ -24,33 +22,35 @@ def test_efron_has_the_maximum_and_the_value_that_lifelines_finds():
     np.testing.assert_allclose(design.pull_back(out.eta["interval"]), 0, atol=1e-3)
 
 
-def test_the_baseline_and_the_schoenfeld_test_match_lifelines():
+def test_the_baseline_and_the_schoenfeld_test_match_lifelines(lifelines):
     spells = some_spells(step=0)
-    peer, point = by_lifelines(spells)
+    peer, point = fitted_by(lifelines, spells)
     tables = derive(prepare(cox_spec(), spells), point, repeated(point)).tables
     baseline = tables["baseline"]
     expected = peer.predict_survival_function(tables["typical"], times=baseline["months"])
     np.testing.assert_allclose(baseline["survival"], expected[0], atol=1e-6)
     assert ((baseline["lower"] < baseline["survival"]) & (baseline["survival"] < baseline["upper"])).all()
-    test = proportional_hazard_test(peer, spells.table[["months", "closed", "x", "z"]], "identity")
+    test = lifelines.statistics.proportional_hazard_test(
+        peer, spells.table[["months", "closed", "x", "z"]], "identity"
+    )
     np.testing.assert_allclose(tables["schoenfeld"]["chi2"][:2], test.test_statistic, rtol=1e-3)
 
 
-def test_an_effect_that_fades_is_reported():
+def test_an_effect_that_fades_is_reported(lifelines):
     spells = some_spells(300, step=0)
     table = spells.table
     spells = spells.with_table(
         table.assign(months=np.where(table["x"], table["months"] ** 2 / 20, table["months"]))
     )
-    point = by_lifelines(spells)[1]
+    point = fitted_by(lifelines, spells)[1]
     derived = derive(prepare(cox_spec(), spells), point, repeated(point))
     assert derived.tables["schoenfeld"]["slope"][0] < 0
     assert "rejects proportional hazards" in derived.notices[0] and '"x"' in derived.notices[0]
 
 
-def test_the_baseline_follows_the_draws():
+def test_the_baseline_follows_the_draws(lifelines):
     spells, spec = some_spells(400), cox_spec()
-    point = by_lifelines(spells)[1]
+    point = fitted_by(lifelines, spells)[1]
     moved, problem = point + [0.1, -0.05], prepare(spec, spells)
     woman, months = pd.DataFrame({"x": [1], "z": [0.5]}), np.array([1.0, 24, 60, 999])
     near, exact = (

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from lifelines import CoxPHFitter
 
 from bayes_fertility.inference import Settings, estimate
 from tests.families.cox.cases import cox_spec, some_spells
@@ -9,11 +8,11 @@ ML = Settings(method="ml", cores=1)
 
 
 @pytest.mark.parametrize("clustered", [False, True])
-def test_estimates_and_errors_match_lifelines(clustered):
+def test_estimates_and_errors_match_lifelines(clustered, lifelines):
     # Lifelines leaves ties out of its robust errors, so those are compared without any.
     spells = some_spells(step=0 if clustered else 6, sd=0.8)
     options = {"cluster_col": "mother"} if clustered else {}
-    peer = CoxPHFitter().fit(spells.table, "months", "closed", formula="x + z", **options)
+    peer = lifelines.CoxPHFitter().fit(spells.table, "months", "closed", formula="x + z", **options)
     fit = estimate(cox_spec(clustered_errors=clustered), spells, ML)
     np.testing.assert_allclose(fit.summary["mean"], peer.params_, atol=2e-5)
     np.testing.assert_allclose(fit.summary["sd"], peer.standard_errors_, rtol=1e-3)
@@ -27,13 +26,15 @@ def test_the_unit_of_time_changes_nothing():
     np.testing.assert_allclose(months, years)
 
 
-def test_weights_count_only_when_they_are_asked_for():
+def test_weights_count_only_when_they_are_asked_for(lifelines):
     spells = some_spells()
     weighted = spells.with_table(spells.table.assign(weight=1.0 + spells.table["mother"] % 3))
     plain, ignored = (estimate(cox_spec(), data, ML).tables["baseline"] for data in (spells, weighted))
     np.testing.assert_allclose(plain["survival"], ignored["survival"])
     fit = estimate(cox_spec(), weighted, Settings(method="ml", cores=1, weighted=True))
-    peer = CoxPHFitter().fit(weighted.table, "months", "closed", formula="x + z", weights_col="weight")
+    peer = lifelines.CoxPHFitter().fit(
+        weighted.table, "months", "closed", formula="x + z", weights_col="weight"
+    )
     np.testing.assert_allclose(fit.summary["mean"], peer.params_, atol=2e-5)
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,7 +49,7 @@ def test_cure_models_match_stata(shared_data, distribution):
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-def test_covariates_match_lifelines(shared_data, distribution):
+def test_covariates_match_lifelines(shared_data, distribution, lifelines):
     table = breast_cancer(shared_data, "recyrs")
     fit, summary = ml(duration_spec("group", distribution=distribution), table)
     fitters = (lifelines.LogNormalAFTFitter, lifelines.LogLogisticAFTFitter, lifelines.WeibullAFTFitter)
