@@ -14,7 +14,9 @@ import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# A callee that is not inlined is optimised twice, alone and within its caller. The run that compiles would
+# call the first copy and later runs the second, which rounds differently: one seed would give other draws.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
 _ANY_ORDER = {"contract", "reassoc", "nsz", "arcp"}
 
 
@@ -41,5 +43,5 @@ def inner(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a scalar function into the loops that call it, with its arithmetic in the order written."""
-    return numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)(function)
+    """For a scalar function within loops, whose arithmetic must stay in the order written."""
+    return numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
