@@ -19,6 +19,8 @@ from bayes_fertility.progress import Progress
 
 ATTEMPTS = 2  # a survey that loses so many workers is taken to be the cause
 CONNECT_SECONDS, WORKER_SECONDS, _POLL_SECONDS = 15.0, 300.0, 0.5
+# Dask has its workers hand freed memory back to the system, so that every gradient asks for it anew.
+_KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 
 def require_dask() -> Any:
@@ -43,6 +45,9 @@ def connected(scheduler: str | None, cores: int | None, need: int, jobs: int) ->
     distributed = require_dask()
     with ExitStack() as stack:
         if scheduler is None:
+            from dask import config
+
+            stack.enter_context(config.set(_KEEP_MEMORY))
             workers, threads = local_shape(cores or available_cores(), need, jobs)
             cluster = distributed.LocalCluster(
                 n_workers=workers,

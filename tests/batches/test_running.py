@@ -1,6 +1,7 @@
 """Batches on a real scheduler and worker processes, all on the loopback address."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -123,3 +124,10 @@ def test_the_command_starts_its_own_cluster(surveys, tmp_path):
     assert done.returncode == 3 and "Traceback" not in done.stderr
     assert "absent.csv: there is no such file" in done.stdout and "Pooled across surveys" in done.stdout
     assert (tmp_path / "out" / "ghana-spells" / "summary.csv").is_file()
+
+
+def test_local_workers_keep_the_memory_that_they_free(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
+    with cluster.connected(None, cores=1, need=1, jobs=1) as client:
+        environment = client.submit(lambda: set(os.environ)).result()
+    assert "OMP_NUM_THREADS" in environment and "MALLOC_TRIM_THRESHOLD_" not in environment
