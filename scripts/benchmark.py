@@ -13,6 +13,7 @@ import contextlib
 import importlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ import psutil
 
 FLAGSHIP = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
+SEEDS = 7
 LAWS = ("lognormal", "weibull")
 # Two chains fill two cores, and BLAS threads on top of them slow the peers down.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -89,10 +91,19 @@ def flagship(run: Run, options: argparse.Namespace) -> None:
     plain = run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
     ours = run.twin()
     run.agreement("Flagship and plain PyMC", ours, plain)
-    if "least_ess" in ours:
-        per_400 = {"seconds": 400 / ours["ess_per_second"]}
-        run.ratio("Time share", per_400, plain, "seconds", "1/6 = 0.167 or less")
-    run.ratio("Flagship, ESS per second over plain PyMC's", ours, plain, "ess_per_second", "about 500")
+    # The slowest parameter's ESS varies much with the sampler's seed, so one seed is no measure.
+    fits = [ours] + [
+        run.measure(f"{FLAGSHIP}, twin, seed {seed}", "ours.nuts", model=FLAGSHIP, seed=seed)
+        for seed in range(1, SEEDS)
+    ]
+    if failed := [fit["failed"] for fit in fits if "failed" in fit]:
+        run.findings.append(f"Time share: not measured ({failed[0]})")
+        return
+    rates = [fit["ess_per_second"] for fit in fits]
+    for name, rate in {"median": statistics.median(rates), "best": max(rates), "worst": min(rates)}.items():
+        speed, seed = {"seconds": 400 / rate, "ess_per_second": rate}, f"{name} of {SEEDS} seeds"
+        run.ratio(f"Time share, {seed}", speed, plain, "seconds", "1/6 = 0.167 or less")
+        run.ratio(f"ESS per second over plain PyMC's, {seed}", speed, plain, "ess_per_second", "about 500")
 
 
 def scenarios(run: Run, options: argparse.Namespace) -> None:

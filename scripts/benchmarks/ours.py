@@ -25,8 +25,8 @@ def _gradient_ms(fit: bf.Fit, spec: bf.Spec, data) -> float:
         return 1000 * min(timeit.repeat(lambda: density(density.start), number=20, repeat=5)) / 20
 
 
-def _sampled(spec: bf.Spec, data) -> dict:
-    fit = bf.fit(spec, data, progress=False)
+def _sampled(spec: bf.Spec, data, seed: int = 0) -> dict:
+    fit = bf.fit(spec, data, seed=seed, progress=False)
     run = fit.run
     result = {
         "seconds": run["seconds"]["sampling"],
@@ -44,8 +44,8 @@ def _sampled(spec: bf.Spec, data) -> dict:
     return result | details | ({"findings": bf.compare(fit).findings} if data.twin_of else {})
 
 
-def nuts(model: str, data: str | None = None, mothers: int | None = None) -> dict:
-    return _sampled(bf.load_spec(model), bf.read(data) if data else bf.simulate(model, mothers))
+def nuts(model: str, data: str | None = None, mothers: int | None = None, seed: int = 0) -> dict:
+    return _sampled(bf.load_spec(model), bf.read(data) if data else bf.simulate(model, mothers), seed)
 
 
 def one_chain(model: str, cores: int) -> dict:
