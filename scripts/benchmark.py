@@ -83,19 +83,16 @@ class Run:
             ]
             self.findings.append(f"{text}: {len(gaps)} estimates agree within {max(gaps):.2g} sd")
 
-    def twin(self, model: str = FLAGSHIP) -> dict:
-        return self.measure(f"{model}, twin", "ours.nuts", model=model)
+    def twin(self, model: str = FLAGSHIP, seed: int = 0) -> dict:
+        label = f"{model}, twin, seed {seed}" if seed else f"{model}, twin"
+        return self.measure(label, "ours.nuts", model=model, seed=seed)
 
 
 def flagship(run: Run, options: argparse.Namespace) -> None:
     plain = run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
-    ours = run.twin()
-    run.agreement("Flagship and plain PyMC", ours, plain)
     # The slowest parameter's ESS varies much with the sampler's seed, so one seed is no measure.
-    fits = [ours] + [
-        run.measure(f"{FLAGSHIP}, twin, seed {seed}", "ours.nuts", model=FLAGSHIP, seed=seed)
-        for seed in range(1, SEEDS)
-    ]
+    fits = [run.twin(seed=seed) for seed in range(SEEDS)]
+    run.agreement("Flagship and plain PyMC", fits[0], plain)
     if failed := [fit["failed"] for fit in fits if "failed" in fit]:
         run.findings.append(f"Time share: not measured ({failed[0]})")
         return
