@@ -7,47 +7,53 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayes_fertility.batches import batch as batch
-    from bayes_fertility.checks import check as check
-    from bayes_fertility.checks import leave_one_out as leave_one_out
-    from bayes_fertility.comparison import compare as compare
-    from bayes_fertility.counterfactuals import counterfactual as counterfactual
-    from bayes_fertility.counterfactuals import counterfactual_at as counterfactual_at
+    from bayes_fertility.analysis.checks import check as check
+    from bayes_fertility.analysis.checks import leave_one_out as leave_one_out
+    from bayes_fertility.analysis.comparison import compare as compare
+    from bayes_fertility.analysis.predictions import predict as predict
+    from bayes_fertility.analysis.scenarios import counterfactual as counterfactual
+    from bayes_fertility.analysis.scenarios import counterfactual_at as counterfactual_at
+    from bayes_fertility.api import build_model as build_model
+    from bayes_fertility.api import fit as fit
+    from bayes_fertility.api import simulate as simulate
     from bayes_fertility.errors import InputError as InputError
-    from bayes_fertility.fits import Fit as Fit
-    from bayes_fertility.fits import load_fit as load_fit
     from bayes_fertility.histories.description import describe as describe
-    from bayes_fertility.predictions import predict as predict
-    from bayes_fertility.readers import read as read
-    from bayes_fertility.reports import report as report
+    from bayes_fertility.histories.readers import read as read
+    from bayes_fertility.histories.readers.options import ReadOptions as ReadOptions
+    from bayes_fertility.inference.fits import Fit as Fit
+    from bayes_fertility.inference.fits import load_fit as load_fit
+    from bayes_fertility.output.plots.rain import plot_paths as plot_paths
+    from bayes_fertility.output.plots.rain import plot_seasons as plot_seasons
+    from bayes_fertility.output.report import report as report
     from bayes_fertility.spec import Prior as Prior
     from bayes_fertility.spec import Spec as Spec
     from bayes_fertility.spec import load_spec as load_spec
-    from bayes_fertility.workflow import build_model as build_model
-    from bayes_fertility.workflow import fit as fit
-    from bayes_fertility.workflow import simulate as simulate
+    from bayes_fertility.workflows.batches import batch as batch
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "read": "readers",
+    "read": "histories.readers",
     "describe": "histories.description",
     "load_spec": "spec",
-    "simulate": "workflow",
-    "build_model": "workflow",
-    "fit": "workflow",
-    "load_fit": "fits",
-    "compare": "comparison",
-    "counterfactual": "counterfactuals",
-    "predict": "predictions",
-    "counterfactual_at": "counterfactuals",
-    "check": "checks",
-    "leave_one_out": "checks",
-    "report": "reports",
-    "batch": "batches",
+    "simulate": "api",
+    "build_model": "api",
+    "fit": "api",
+    "load_fit": "inference.fits",
+    "compare": "analysis.comparison",
+    "counterfactual": "analysis.scenarios",
+    "predict": "analysis.predictions",
+    "counterfactual_at": "analysis.scenarios",
+    "check": "analysis.checks",
+    "leave_one_out": "analysis.checks",
+    "report": "output.report",
+    "batch": "workflows.batches",
+    "plot_paths": "output.plots.rain",
+    "plot_seasons": "output.plots.rain",
+    "ReadOptions": "histories.readers.options",
     "Spec": "spec",
     "Prior": "spec",
-    "Fit": "fits",
+    "Fit": "inference.fits",
     "InputError": "errors",
 }
 __all__ = list(_HOMES)

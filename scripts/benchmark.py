@@ -83,7 +83,7 @@ class Run:
             ]
             self.findings.append(f"{text}: {len(gaps)} estimates agree within {max(gaps):.2g} sd")
 
-    def twin(self, model: str = FLAGSHIP, seed: int = 0) -> dict:
+    def simulated(self, model: str = FLAGSHIP, seed: int = 0) -> dict:
         label = f"{model}, twin, seed {seed}" if seed else f"{model}, twin"
         return self.measure(label, "ours.nuts", model=model, seed=seed)
 
@@ -91,7 +91,7 @@ class Run:
 def flagship(run: Run, options: argparse.Namespace) -> None:
     plain = run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
     # The slowest parameter's ESS varies much with the sampler's seed, so one seed is no measure.
-    fits = [run.twin(seed=seed) for seed in range(SEEDS)]
+    fits = [run.simulated(seed=seed) for seed in range(SEEDS)]
     run.agreement("Flagship and plain PyMC", fits[0], plain)
     if failed := [fit["failed"] for fit in fits if "failed" in fit]:
         run.findings.append(f"Time share: not measured ({failed[0]})")
@@ -105,14 +105,14 @@ def flagship(run: Run, options: argparse.Namespace) -> None:
 
 def scenarios(run: Run, options: argparse.Namespace) -> None:
     result = run.measure("8 scenarios, 200 draws", "ours.scenarios", model=FLAGSHIP)
-    run.ratio("Scenarios over the flagship's fit", result, run.twin(), "seconds", "under 0.5")
+    run.ratio("Scenarios over the flagship's fit", result, run.simulated(), "seconds", "under 0.5")
 
 
 def papers(run: Run, options: argparse.Namespace) -> None:
     limits = {"pitt-sigle": "4 or less", "van-soest-saha": "none"}
     for model in OTHERS:
         text = f"{model} over the flagship, on twins"
-        run.ratio(text, run.twin(model), run.twin(), "seconds", limits.get(model, "1 or less"))
+        run.ratio(text, run.simulated(model), run.twin(), "seconds", limits.get(model, "1 or less"))
     if options.survey:
         own = run.measure(f"{FLAGSHIP}, survey", "ours.nuts", model=FLAGSHIP, data=options.survey)
         for model in OTHERS[:-1]:
@@ -156,8 +156,8 @@ def monthly(run: Run, options: argparse.Namespace) -> None:
 
 def scaling(run: Run, options: argparse.Namespace) -> None:
     large = run.measure(f"{FLAGSHIP}, twin x 10", "ours.nuts", model=FLAGSHIP, mothers=72_860)
-    run.ratio("Ten times the mothers, time per gradient", large, run.twin(), "gradient_ms", "12 or less")
-    run.ratio("Ten times the mothers, time per fit", large, run.twin(), "seconds", "20 or less")
+    run.ratio("Ten times the mothers, time per gradient", large, run.simulated(), "gradient_ms", "12 or less")
+    run.ratio("Ten times the mothers, time per fit", large, run.simulated(), "seconds", "20 or less")
 
 
 def cores(run: Run, options: argparse.Namespace) -> None:

@@ -88,7 +88,7 @@ def measure(path: Path, rows: int) -> tuple[float, float]:
     """Seconds to read the file, and the process's peak memory in GB."""
     import pyreadstat  # noqa: F401  (so that its import isn't timed)
 
-    from bayes_fertility.readers import read
+    from bayes_fertility.histories.readers import read
 
     start = time.perf_counter()
     histories = read(path)

@@ -24,20 +24,21 @@ from arviz_stats.ecdf_utils import simulate_confidence_bands
 from calibration_designs import DESIGNS
 from scipy import stats
 
-from bayes_fertility import twins
-from bayes_fertility.checks.priors import prior_draws
+from bayes_fertility.analysis import simulation
+from bayes_fertility.analysis.checks.priors import prior_draws
+from bayes_fertility.blocks.whitening import Whitening, whiten
+from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import DataError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Equation, Inputs, Kernel, Outputs, Problem
-from bayes_fertility.files import write_csv
-from bayes_fertility.fits import Fit
 from bayes_fertility.histories import Data
-from bayes_fertility.inference import Settings, build, density, estimate, fitting, hyperpriors, prepare
-from bayes_fertility.inference.likelihood import Layout
+from bayes_fertility.inference import Settings, build, estimate, fitting, hyperpriors, prepare
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.inference.model import parts_of
-from bayes_fertility.inference.whitening import Whitening, whiten
-from bayes_fertility.plots.checks import plot_ranks
-from bayes_fertility.plots.style import save
+from bayes_fertility.inference.sampling import density
+from bayes_fertility.output.plots.checks import plot_ranks
+from bayes_fertility.output.plots.style import save
 
 PLANTED, PLANTED_IN = "planted", "duration"
 DRAWS, THINNING = 190, 10  # which leaves 19 nearly independent draws, and so 20 ranks
@@ -77,10 +78,10 @@ class Study:
         self.name, family = name, PLANTED_IN if name == PLANTED else name
         self.design = DESIGNS[family]
         self.spec = self.design.spec(family)
-        self.layout = Layout(prepare(self.spec, twins.simulate(self.spec, mothers=2000)))
+        self.layout = ParameterLayout(prepare(self.spec, simulation.simulate(self.spec, mothers=2000)))
         self._truths: dict[int, pd.DataFrame] = {}
         with self.fixed_priors():
-            self._density = density.Density(build(self.spec, twins.simulate(self.spec), Settings()))
+            self._density = density.Density(build(self.spec, simulation.simulate(self.spec), Settings()))
 
     @contextmanager
     def fixed_priors(self) -> Iterator[None]:
@@ -112,9 +113,11 @@ class Study:
         """A sample that is refused is drawn again with its parameters. Selecting on data biases no rank."""
         for attempt in count():
             truth = self._truth(run, attempt)
-            data = family_of(self.spec).twin(self.spec, truth, None, np.random.default_rng([2, run, attempt]))
+            data = family_of(self.spec).simulate(
+                self.spec, truth, None, np.random.default_rng([2, run, attempt])
+            )
             try:
-                if Layout(prepare(self.spec, data)).keys == self.layout.keys:
+                if ParameterLayout(prepare(self.spec, data)).keys == self.layout.keys:
                     break
             except DataError:
                 if attempt > 20:

@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 import bayes_fertility as bf
-from bayes_fertility.plots.counterfactuals import plot_changes
-from bayes_fertility.plots.style import save
+from bayes_fertility.output.plots.counterfactuals import plot_changes
+from bayes_fertility.output.plots.style import save
 
 SCRIPTS = Path(__file__).resolve().parent
 FIGURES = SCRIPTS.parent / "docs" / "figures"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_fertility as bf
-from bayes_fertility import twins
+from bayes_fertility.analysis import simulation
 from bayes_fertility.histories import Data, calendar_year, century_month
 
 SPACING = 9
@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     spec = bf.load_spec("pitt-sigle")
-    data = twins.simulate(spec, seed=options.seed)
+    data = simulation.simulate(spec, seed=options.seed)
     coarse = coarsened(data, options.share, np.random.default_rng(options.seed))
     exact = bf.fit(spec, data, method="ml").summary.set_index(["equation", "term"])
     table = pd.DataFrame({"exact dates": exact["mean"], "se": exact["sd"]})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_fertility.plots.checks import plot_ranks
+from bayes_fertility.output.plots.checks import plot_ranks
 
 
 @pytest.fixture

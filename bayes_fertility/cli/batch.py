@@ -8,11 +8,11 @@ import typer
 from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.cli.fit import Chains, Draws, Method, ModelArgument, Seed, Variant, Weighted
-from bayes_fertility.display import as_text
+from bayes_fertility.common.display import as_text
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_fertility.batches import Batch
+    from bayes_fertility.workflows.batches import Batch
 
 
 @reads_data
@@ -40,8 +40,8 @@ def batch(
     reading: Any = None,
 ) -> None:
     """Fit one model to many surveys, and pool their estimates. Run again, it skips those that are done."""
-    from bayes_fertility import batches
     from bayes_fertility.spec import load_spec
+    from bayes_fertility.workflows import batches
 
     try:
         result = batches.batch(

@@ -10,7 +10,7 @@ from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.cli.report import refresh
 
 if TYPE_CHECKING:
-    from bayes_fertility.checks import Checks
+    from bayes_fertility.analysis.checks import Checks
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "red"}
 
@@ -30,12 +30,12 @@ def check(
     reading: Any = None,
 ) -> None:
     """Check that a fit reproduces its data, and what rests on the priors. Compare variants."""
-    from bayes_fertility import checks
-    from bayes_fertility.fits import load_fit
-    from bayes_fertility.fits.folder import require_writable
-    from bayes_fertility.progress import progress_display
-    from bayes_fertility.readers import read
-    from bayes_fertility.reports.results_files import write_checks
+    from bayes_fertility.analysis import checks
+    from bayes_fertility.common.progress import progress_display
+    from bayes_fertility.histories.readers import read
+    from bayes_fertility.inference.fits import load_fit
+    from bayes_fertility.inference.fits.folder import require_writable
+    from bayes_fertility.output.report.results_files import write_checks
 
     places = {path.resolve(): path.parent if path.is_file() else path for path in folders}
     # A name goes into the results, which are shared, so it is the folder's own unless two are alike.

@@ -11,7 +11,7 @@ from bayes_fertility.cli.report import refresh
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_fertility.comparison import Comparison, Ranking
+    from bayes_fertility.analysis.comparison import Comparison, Ranking
 
 
 def compare(
@@ -24,10 +24,10 @@ def compare(
     ] = None,
 ) -> None:
     """Set a fit beside its paper's printed tables, or rank several fits by log-likelihood, AIC and BIC."""
-    from bayes_fertility.comparison import compare_with_print, rank
-    from bayes_fertility.comparison.simulations import read_simulations
-    from bayes_fertility.files import write_csv
-    from bayes_fertility.fits import load_fit
+    from bayes_fertility.analysis.comparison import compare_with_published, rank
+    from bayes_fertility.analysis.comparison.simulations import read_simulations
+    from bayes_fertility.common.files import write_csv
+    from bayes_fertility.inference.fits import load_fit
 
     if len(folders) > 1:
         ranking = rank({str(folder): load_fit(folder) for folder in folders})
@@ -37,7 +37,7 @@ def compare(
             say(f"Wrote {output / 'ranking.csv'}.")
         return
     folder = folders[0]
-    comparison = compare_with_print(load_fit(folder), read_simulations(folder))
+    comparison = compare_with_published(load_fit(folder), read_simulations(folder))
     show_comparison(comparison)
     write_comparison(comparison, output or folder)
     say(f"Wrote comparison.csv, comparison_figures.csv and comparison.png in {output or folder}.")
@@ -45,8 +45,8 @@ def compare(
 
 
 def write_comparison(comparison: "Comparison", folder: Path) -> None:
-    from bayes_fertility.plots.forest import plot_forest
-    from bayes_fertility.plots.style import save
+    from bayes_fertility.output.plots.forest import plot_forest
+    from bayes_fertility.output.plots.style import save
 
     comparison.save(folder)
     save(plot_forest(comparison), folder / "comparison.png")

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayes_fertility.display import cell
+from bayes_fertility.common.display import cell
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from bayes_fertility.cli.report import refresh
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_fertility.counterfactuals import Counterfactuals
+    from bayes_fertility.analysis.scenarios import Counterfactuals
     from bayes_fertility.spec import Spec
 
 
@@ -33,15 +33,15 @@ def counterfactual(
     reading: Any = None,
 ) -> None:
     """Simulate what would happen without replacement, with wider spacing, under other rain, and so on."""
-    from bayes_fertility import counterfactuals
-    from bayes_fertility.fits import load_fit
-    from bayes_fertility.readers import read
-    from bayes_fertility.reports.results_files import write_counterfactuals
+    from bayes_fertility.analysis import scenarios as counterfactuals
+    from bayes_fertility.histories.readers import read
+    from bayes_fertility.inference.fits import load_fit
+    from bayes_fertility.output.report.results_files import write_counterfactuals
 
     folder = _folder(source, published, variant, output)
     given = counterfactuals.read_scenarios(scenarios) if scenarios else None
     if published:
-        spec = _printed_spec(source, variant)
+        spec = _published_spec(source, variant)
         rows = read(data, rain, reading) if data else None
         result = counterfactuals.counterfactual_at(spec, None, rows, given, draws=draws, seed=seed)
     else:
@@ -74,16 +74,16 @@ def _folder(source: str, published: bool, variant: str | None, output: Path | No
     return output or (Path(source).parent if Path(source).is_file() else Path(source))
 
 
-def _printed_spec(model: str, variant: str | None) -> "Spec":
-    from bayes_fertility.published import HEADLINE
+def _published_spec(model: str, variant: str | None) -> "Spec":
     from bayes_fertility.spec import load_spec
+    from bayes_fertility.spec.published import HEADLINE
 
     spec = load_spec(model, variant)
     return spec.with_variant(HEADLINE) if not variant and HEADLINE in spec.variant_names else spec
 
 
 def show_counterfactuals(result: "Counterfactuals") -> None:
-    from bayes_fertility.counterfactuals.base import HOW_TO_READ, labelled
+    from bayes_fertility.analysis.scenarios.base import HOW_TO_READ, labelled
 
     say(result.title, "bold")
     for name, rows in labelled(result.table, result.outcomes).items():

@@ -47,7 +47,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(*arguments: Any, **keywords: Any) -> None:
-        from bayes_fertility.readers import ReadOptions
+        from bayes_fertility.histories.readers import ReadOptions
 
         given = {name: keywords.pop(name, None) for name in _OPTIONS}
         columns = _mapping(given.pop("column") or [])

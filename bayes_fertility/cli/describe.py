@@ -8,7 +8,7 @@ import typer
 
 from bayes_fertility.cli.console import notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
-from bayes_fertility.display import KINDS
+from bayes_fertility.common.display import KINDS
 from bayes_fertility.errors import InputError
 
 _COUNTS = {
@@ -49,7 +49,7 @@ def describe(
 ) -> None:
     """Check a data file: counts, DHS's indicators, heaping, uncertain dates, and what is set aside."""
     from bayes_fertility.histories import description
-    from bayes_fertility.readers import read
+    from bayes_fertility.histories.readers import read
 
     if variant and not model:
         raise InputError("--variant needs --model.")

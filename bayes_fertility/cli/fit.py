@@ -11,7 +11,7 @@ from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_fertility.fits import Fit
+    from bayes_fertility.inference.fits import Fit
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name, or the path of a spec.")]
 Variant = Annotated[str | None, typer.Option(metavar="NAME", help="One of the spec's variants.")]
@@ -47,14 +47,14 @@ def fit(
     reading: Any = None,
 ) -> None:
     """Fit a model, compare it with its paper, and write a report. Run again, an interrupted fit goes on."""
-    from bayes_fertility import twins
-    from bayes_fertility.fits import folder
+    from bayes_fertility.analysis import simulation
+    from bayes_fertility.common.progress import progress_display
+    from bayes_fertility.histories.readers import read
     from bayes_fertility.inference import Settings
-    from bayes_fertility.progress import progress_display
-    from bayes_fertility.readers import read
+    from bayes_fertility.inference.fits import folder
     from bayes_fertility.spec import load_spec
-    from bayes_fertility.variants import fit_variants
-    from bayes_fertility.workflow import fit_into
+    from bayes_fertility.workflows.fitting import fit_into
+    from bayes_fertility.workflows.variants import fit_variants
 
     settings = Settings(method, formulation, draws, chains, seed, weighted)
     spec = load_spec(model, variant)
@@ -74,7 +74,7 @@ def fit(
             if all_variants:
                 table = fit_variants(output, spec, given, settings, overwrite, progress)
             else:
-                source = given or twins.simulate(spec, seed=seed)
+                source = given or simulation.simulate(spec, seed=seed)
                 result = fit_into(output, spec, source, settings, overwrite, progress)
     except KeyboardInterrupt:
         kept = all_variants or (output / folder.CHECKPOINT).exists()
@@ -95,10 +95,10 @@ def fit(
 
 
 def _show(result: "Fit") -> None:
-    from bayes_fertility.comparison import compare_with_print
+    from bayes_fertility.analysis.comparison import compare_with_published
 
     if result.spec.published:
-        comparison = compare_with_print(result)
+        comparison = compare_with_published(result)
     if not result.spec.published or comparison.kind == "transfer":
         show_table(result.summary.drop(columns="ess_tail").dropna(axis="columns", how="all"), "Estimates")
     if "ratios" in result.tables and len(result.tables["ratios"]):

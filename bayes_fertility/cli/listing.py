@@ -14,7 +14,7 @@ def list_models(
     ] = None,
 ) -> None:
     """List the shipped models, with their papers and variants."""
-    from bayes_fertility.files import shipped
+    from bayes_fertility.common.files import shipped
     from bayes_fertility.spec import load_spec, shipped_names
 
     for name in [model] if model else shipped_names():

@@ -45,11 +45,11 @@ def predict(
     reading: Any = None,
 ) -> None:
     """Predict the spacing, the chance of a birth soon and the chance of stopping, with intervals."""
-    from bayes_fertility import predictions
-    from bayes_fertility.fits import load_fit
-    from bayes_fertility.plots.style import save
-    from bayes_fertility.plots.survival import plot_survival
-    from bayes_fertility.readers import read
+    from bayes_fertility.analysis import predictions
+    from bayes_fertility.histories.readers import read
+    from bayes_fertility.inference.fits import load_fit
+    from bayes_fertility.output.plots.style import save
+    from bayes_fertility.output.plots.survival import plot_survival
 
     if data and not (by or where or mother):
         raise InputError("--data serves --by, --where or --mother. Add one of them, or leave it out.")

@@ -13,7 +13,7 @@ def report(
     latex: Annotated[bool, typer.Option("--latex", help="Also write each table as report_NAME.tex.")] = False,
 ) -> None:
     """Write report.html from a fit, with the scenarios and checks that lie in its folder."""
-    from bayes_fertility.reports import write_report
+    from bayes_fertility.output.report import write_report
 
     path = write_report(folder, latex=latex)
     say(f"Wrote {path}" + (f", and its tables as {path.with_name('report_*.tex')}." if latex else "."))
@@ -21,7 +21,7 @@ def report(
 
 def refresh(folder: Path) -> None:
     """For a command that has added to a fit's folder."""
-    from bayes_fertility.reports import refresh_report
+    from bayes_fertility.output.report import refresh_report
 
     if path := refresh_report(folder):
         say(f"Updated {path}.")

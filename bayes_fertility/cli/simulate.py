@@ -19,19 +19,19 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
 ) -> None:
     """Simulate a sample from a paper's printed estimates: its synthetic twin."""
-    from bayes_fertility import twins
+    from bayes_fertility.analysis import simulation
     from bayes_fertility.spec import load_spec
 
     if output.is_dir() or output.suffix.lower() != ".csv":
         raise InputError(f"{output}: a twin is written as a CSV file. Give a name that ends in .csv.")
     spec = load_spec(model, variant)
-    data = twins.simulate(spec, mothers, seed)
-    _, *rain = twins.save(data, output)
+    data = simulation.simulate(spec, mothers, seed)
+    _, *rain = simulation.save(data, output)
     table = data.table
     rows = f"{table['born'].count():,} births" if "born" in table else f"{len(table):,} intervals"
     say(f"Wrote {output}: {rows} of {table['mother'].nunique():,} women.")
     for path in rain:
         say(f"Wrote its rain to {path}. Give that file to `fit` with --rain.")
     say(f"This is {data.source}. It tests the code, and is not the paper's data.")
-    if assumed := twins.assumptions(spec):
+    if assumed := simulation.assumptions(spec):
         say("Assumed, since the paper doesn't print it:" + "".join(f"\n  - {line}" for line in assumed))

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.design import Design
-from bayes_fertility.parameters import EffectStructure, Key
 from bayes_fertility.spec import Prior, Spec
+from bayes_fertility.spec.design import Design
+from bayes_fertility.spec.parameters import EffectStructure, Key
 
 if TYPE_CHECKING:
     from bayes_fertility.histories import Data
@@ -72,7 +72,7 @@ class Outputs:
     value: float
     # The derivative of `value` with respect to each mother's weight. Wherever mothers are independent,
     # that is her own unweighted log-likelihood, with her effects integrated out.
-    by_mother: np.ndarray
+    per_mother: np.ndarray
     eta: Mapping[str, np.ndarray]
     scalars: np.ndarray
     loadings: np.ndarray
@@ -129,19 +129,3 @@ class Derived:
     quantities: Mapping[Key, np.ndarray] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
     notices: tuple[str, ...] = ()
-
-
-class Family(Protocol):
-    """The functions of a family's package."""
-
-    def prepare(self, spec: Any, data: Data, method: Method = "nuts") -> Problem:
-        """Pick the rows and build the designs. Raises `InputError`; imports no PyMC, compiles nothing."""
-
-    def derive(self, problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
-        """``point`` is the posterior mean or the estimate; ``draws`` has a few hundred rows."""
-
-    def replicate(self, spec: Any, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
-        """New outcomes for the same women, with new effects, censored as ``data`` is."""
-
-    def twin(self, spec: Any, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Data:
-        """A synthetic sample as the spec's `twin` describes it."""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from bayes_fertility.design import Design
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories import Spells
+from bayes_fertility.spec.design import Design
 
 REMEDY = "Merge that group with another, or take the term out of the model."
 

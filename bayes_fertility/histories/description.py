@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.files import as_json
+from bayes_fertility.common.files import as_json
 from bayes_fertility.histories import indicators
 from bayes_fertility.histories.tables import FILE_ROW, Data, Histories, Spells
 

@@ -12,15 +12,23 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from bayes_fertility import files
-from bayes_fertility.display import notebook_html
+from bayes_fertility.common import files
+from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import DataError
-from bayes_fertility.histories.rain import Rain
 from bayes_fertility.histories.variables import NEED_SEX
 
 FILE_ROW = "file_row"  # where a row came from: a sheet's line number, or a survey file's record number
 _OF_THE_CHILD = {"born", "born_earliest", "born_latest", "female", "multiple"}
 _MAY_BE_EMPTY = {"death_age", "sterilised_at"}
+
+
+@dataclass(frozen=True, eq=False)
+class Rain:
+    """``table`` has `region` (text), `year`, `month` (1-12) and `mm`, one row per region and month."""
+
+    table: pd.DataFrame
+    source: str = "rain"
+    notices: tuple[str, ...] = ()
 
 
 class MoreColumns(Protocol):
@@ -103,7 +111,7 @@ class _Table:
         unread = sorted(set(names).intersection(self.more.names).difference(self.table.columns))
         return self.with_table(self.table.assign(**self.more.read(unread, self.table))) if unread else self
 
-    def set_aside(self, rows: Any, reason: str) -> Self:
+    def exclude(self, rows: Any, reason: str) -> Self:
         """Remove every mother who has a row in the mask ``rows``, and count her under ``reason``."""
         mothers = self.table["mother"][np.asarray(rows, dtype=bool)].unique()
         if not len(mothers):
@@ -111,12 +119,14 @@ class _Table:
         dropped = {**self.dropped, reason: self.dropped.get(reason, 0) + len(mothers)}
         return replace(self, dropped=dropped).with_table(self.table[~self.table["mother"].isin(mothers)])
 
+    set_aside = exclude  # its name in released programs
+
     def complete(self, names: Iterable[str]) -> Self:
         """Set aside the mothers who lack a value in one of these columns. Other names are ignored."""
         needed = {"female" if name in NEED_SEX and name not in self.table else name for name in names}
         data = self
         for name in sorted(needed.intersection(self.table.columns) - _MAY_BE_EMPTY):
-            data = data.set_aside(data.lacks(name), f"missing {'sex' if name == 'female' else name}")
+            data = data.exclude(data.lacks(name), f"missing {'sex' if name == 'female' else name}")
             for caution in self.more.cautions(name, data.table[name].to_numpy()) if self.more else ():
                 data = data.with_notice(caution)
             if data.table.empty:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from bayes_fertility.histories.tables import Histories
+
+class HasBirths(Protocol):
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per birth, as in `Histories`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +148,7 @@ NEED_SEX = frozenset({"female", "only_girls"}) | (AFTER_DEATH - {"died"})
 
 
 def birth_variables(
-    histories: Histories, death_before: float = np.inf, names: Iterable[str] | None = None
+    histories: HasBirths, death_before: float = np.inf, names: Iterable[str] | None = None
 ) -> pd.DataFrame:
     """One row per birth: the table's columns, the `VARIABLES` (or those among ``names``) and `observed`.
 

@@ -47,7 +47,7 @@ def clip_eigenvalues(matrices: np.ndarray, least: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class ClusterApproximation:
     """P and b of every cluster, on the scale averaged over mothers."""
 
     precision: np.ndarray
@@ -72,7 +72,7 @@ class StandIn:
 
 @dataclass(frozen=True)
 class Placement:
-    stand_in: StandIn
+    approximation: ClusterApproximation
     loadings: np.ndarray
     z: np.ndarray
     scaled_z: np.ndarray
@@ -89,14 +89,14 @@ class Placement:
     @property
     def correction(self) -> float:
         """What turns a standard normal prior on z into the weighted prior of the effects."""
-        return float(self.stand_in.weights @ self.log_density + np.vdot(self.z, self.z) / 2)
+        return float(self.approximation.weights @ self.log_density + np.vdot(self.z, self.z) / 2)
 
     def pull_back(self, d_effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gradients of (a function of the effects, plus `correction`) for the loadings and for z."""
-        weights = self.stand_in.weights
+        weights = self.approximation.weights
         d_factors = (self.loadings.T @ d_effects - weights * self.factors)[:, None, :].copy()
         d_loadings, d_scaled = _pull_back(
-            self.stand_in.shift,
+            self.approximation.shift,
             weights,
             self.scaled_z,
             self.pulled,

@@ -8,16 +8,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from bayes_fertility.display import some_of
-from bayes_fertility.inference import convergence, ml, quadrature
+from bayes_fertility.common.display import some_of
+from bayes_fertility.common.progress import Progress
+from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.inference.ml import maximum
 from bayes_fertility.inference.priors import Priors
+from bayes_fertility.inference.sampling import convergence
+from bayes_fertility.inference.sampling.traces import Checkpoint, Output, Trace
 from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.inference.survey import design_correction, score_variance
-from bayes_fertility.inference.timing import Clock
-from bayes_fertility.inference.traces import Checkpoint, Output, Trace
-from bayes_fertility.parameters import LEVELS, key_index, support
-from bayes_fertility.progress import Progress
+from bayes_fertility.inference.timing import Stopwatch
+from bayes_fertility.spec.parameters import LEVELS, key_index, support
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -26,18 +28,18 @@ ML_DRAWS = 1000
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimation:
     idata: xr.DataTree
     summary: pd.DataFrame  # indexed by equation and term
     run: dict[str, Any]
     failures: list[str]  # why it is not converged, each with what to try
     notices: list[str]
-    by_mother: np.ndarray | None = None
+    per_mother: np.ndarray | None = None
 
 
-def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: Progress) -> Estimate:
+def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: Progress) -> Estimation:
     progress("Maximising the likelihood", 0, None)
-    found = ml.maximise(likelihood, settings.draws or ML_DRAWS, np.random.default_rng(settings.seed))
+    found = maximum.maximise(likelihood, settings.draws or ML_DRAWS, np.random.default_rng(settings.seed))
     half_width = ndtri(0.975) * found.standard_error
     summary = pd.DataFrame({"mean": found.estimate, "sd": found.standard_error})
     summary = summary.assign(lower=found.estimate - half_width, upper=found.estimate + half_width)
@@ -52,7 +54,7 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
         for name, terms in likelihood.layout.terms.items()
     ]
     failures, notices = [], []
-    if not found.gain < ml.MAX_GAIN:
+    if not found.gain < maximum.MAX_GAIN:
         failures.append(
             f"The search stopped short of a maximum (a further step promises {found.gain:.2g} in "
             "log-likelihood). Simplify the effects or formulas, or use NUTS, whose priors keep it bounded."
@@ -71,18 +73,22 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
         "max_r_hat": None,
         "quadrature": {"rule": found.sizing.kernel.rule, "error": found.sizing.error},
     }
-    return Estimate(trace.labelled(outputs, likelihood), summary, run, failures, notices)
+    return Estimation(trace.labelled(outputs, likelihood), summary, run, failures, notices)
 
 
 def by_nuts(
-    model: "pm.Model", settings: Settings, progress: Progress, checkpoint: Checkpoint | None, clock: Clock
-) -> Estimate:
-    from bayes_fertility.inference.density import Density
+    model: "pm.Model",
+    settings: Settings,
+    progress: Progress,
+    checkpoint: Checkpoint | None,
+    stopwatch: Stopwatch,
+) -> Estimation:
     from bayes_fertility.inference.model import parts_of
-    from bayes_fertility.inference.nuts import Sampler
+    from bayes_fertility.inference.sampling.density import Density
+    from bayes_fertility.inference.sampling.nuts import Sampler
 
     progress("Compiling the model", 0, None)
-    with clock.compiling():
+    with stopwatch.compiling():
         density = Density(model)
     sampled = Sampler(density, settings, progress, checkpoint).sample()
     progress("Summarising", 0, None)
@@ -91,7 +97,7 @@ def by_nuts(
     table = convergence.diagnostics(values).set_axis(
         key_index(keys + _users_keys(density.outputs, likelihood))
     )
-    surface = ml.Surface(likelihood)
+    surface = maximum.Surface(likelihood)
     point = surface.coordinates.point(pd.Series(values.mean(axis=(0, 1)), index=table.index))
     if likelihood.weighted:
         progress("Correcting for the survey's design", 0, None)
@@ -119,13 +125,15 @@ def by_nuts(
     resumed = sampled.resumed_from
     notices = [f"Went on from a checkpoint of {resumed:,} draws per chain."] if resumed else []
     failures = _failures(summary, trace, sizing.error, settings)
-    by_mother = np.concatenate(trace.arrays["by_mother"]) if trace.arrays["by_mother"].size else None
-    return Estimate(trace.labelled(density.outputs, likelihood), summary, run, failures, notices, by_mother)
+    per_mother = np.concatenate(trace.arrays["per_mother"]) if trace.arrays["per_mother"].size else None
+    return Estimation(
+        trace.labelled(density.outputs, likelihood), summary, run, failures, notices, per_mother
+    )
 
 
-def _log_likelihood(surface: ml.Surface, point: np.ndarray, unsized: bool) -> float:
+def _log_likelihood(surface: maximum.Surface, point: np.ndarray, unsized: bool) -> float:
     if unsized:
-        surface.size_rule(point)
+        surface.size_quadrature(point)
     return surface(point)[0]
 
 
@@ -140,7 +148,9 @@ def _users_keys(outputs: list[Output], likelihood: Likelihood) -> list[tuple[str
     ]
 
 
-def _correct_for_design(values: np.ndarray, surface: ml.Surface, point: np.ndarray, priors: Priors) -> None:
+def _correct_for_design(
+    values: np.ndarray, surface: maximum.Surface, point: np.ndarray, priors: Priors
+) -> None:
     """Stretch the draws of coefficients and scalars, in place, to the spread that the design implies."""
     coordinates, layout = surface.coordinates, surface.likelihood.layout
     information, scores = surface.information(point)

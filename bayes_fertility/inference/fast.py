@@ -6,19 +6,19 @@ from typing import Self
 import numpy as np
 
 from bayes_fertility.families.base import Kernel
-from bayes_fertility.inference.clusters import Placement, StandIn
-from bayes_fertility.inference.laplace import Laplace
+from bayes_fertility.inference.clusters import ClusterApproximation, Placement
 from bayes_fertility.inference.likelihood import Evaluation, Likelihood
+from bayes_fertility.inference.ml.laplace import Laplace
 
 
 @dataclass(frozen=True)
 class FastLikelihood:
-    """Its argument is, end to end: the parameter vector; `Layout.scale`; the clusters' standardised effects
+    """Its argument is, end to end: the parameter vector; its `scale`; the clusters' standardised effects
     (factors, clusters); the mothers', if they are sampled; and an offset per mother for each of ``offsets``.
     """
 
     likelihood: Likelihood
-    stand_in: StandIn | None = None
+    approximation: ClusterApproximation | None = None
     offsets: tuple[str, ...] = ()
 
     def with_kernel(self, kernel: Kernel) -> Self:
@@ -29,7 +29,7 @@ class FastLikelihood:
         if not self.likelihood.clusters:
             return self
         effects = Laplace(self.likelihood).effects(vector, tolerance=1e-2)
-        return replace(self, stand_in=StandIn.around(self.likelihood, vector, effects))
+        return replace(self, approximation=ClusterApproximation.around(self.likelihood, vector, effects))
 
     def split(self, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
         likelihood = self.likelihood
@@ -71,7 +71,7 @@ class FastLikelihood:
     def _placed(
         self, vector: np.ndarray, scale: np.ndarray, z: np.ndarray
     ) -> tuple[Placement | None, np.ndarray]:
-        if self.stand_in is None:
+        if self.approximation is None:
             return None, self.likelihood.no_cluster_effects()
-        placement = self.stand_in.place(self.likelihood.layout.matrix(vector, "cluster") / scale, z)
+        placement = self.approximation.place(self.likelihood.layout.matrix(vector, "cluster") / scale, z)
         return placement, scale * placement.effects

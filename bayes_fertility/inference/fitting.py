@@ -12,23 +12,23 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayes_fertility.common.progress import Progress, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Method, Problem
-from bayes_fertility.families.ratios import with_summary
-from bayes_fertility.fits import Fit
-from bayes_fertility.fits.fit import draws_of
+from bayes_fertility.families.spells.ratios import with_summary
 from bayes_fertility.histories import Data
-from bayes_fertility.inference.estimates import Estimate, by_maximum_likelihood, by_nuts
+from bayes_fertility.histories.selection import select_and_recode
+from bayes_fertility.inference.estimates import Estimation, by_maximum_likelihood, by_nuts
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.fits.fit import draws_of
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.priors import Priors, resolve_priors
+from bayes_fertility.inference.sampling.traces import Checkpoint
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.inference.survey import require_weights
-from bayes_fertility.inference.timing import Clock
-from bayes_fertility.inference.traces import Checkpoint
+from bayes_fertility.inference.timing import Stopwatch
 from bayes_fertility.numerics import evenly
-from bayes_fertility.progress import Progress, no_progress
-from bayes_fertility.recipes import apply_recipe
 from bayes_fertility.spec import Spec
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ _PACKAGES = ("bayes-fertility", "pymc", "pytensor", "numba", "numpy", "arviz")
 
 def prepare(spec: Spec, data: Data, method: Method = "nuts") -> Problem:
     """Apply the spec's recipe, pick the rows and build the designs. Nothing is sampled."""
-    spec, data = apply_recipe(spec, data.with_columns(spec.variables))
+    spec, data = select_and_recode(spec, data.with_columns(spec.variables))
     clusters = data.table["cluster"].nunique() if "cluster" in data.table else 0
     if spec.effects.cluster and clusters < 2:
         spec = spec.changed(effects={"cluster": False})
@@ -68,8 +68,8 @@ def estimate(
     model: "pm.Model | None" = None,
 ) -> Fit:
     """Fit ``spec``, or a ``model`` that was built from it and then extended."""
-    clock = Clock()
-    with clock.running(), threadpool_limits(1):
+    stopwatch = Stopwatch()
+    with stopwatch.running(), threadpool_limits(1):
         progress("Preparing the data", 0, None)
         if settings.method == "ml":
             if model is not None:
@@ -82,9 +82,9 @@ def estimate(
             model = build(spec, data, settings) if model is None else model
             likelihood, priors, settings = _unpack(model, data, settings)
             saved = Checkpoint(checkpoint, run_key(spec, data, settings)) if checkpoint else None
-            found = by_nuts(model, settings, progress, saved, clock)
+            found = by_nuts(model, settings, progress, saved, stopwatch)
         fit = _assemble(found, likelihood, priors, data, settings)
-    fit.run.update(seconds=clock.seconds(), key=run_key(spec, data, settings))
+    fit.run.update(seconds=stopwatch.seconds(), key=run_key(spec, data, settings))
     return fit
 
 
@@ -135,7 +135,9 @@ def _unpack(model: "pm.Model", data: Data, settings: Settings) -> tuple[Likeliho
     return parts.likelihood, parts.priors, settings
 
 
-def _assemble(found: Estimate, likelihood: Likelihood, priors: Priors, data: Data, settings: Settings) -> Fit:
+def _assemble(
+    found: Estimation, likelihood: Likelihood, priors: Priors, data: Data, settings: Settings
+) -> Fit:
     problem, keys = likelihood.problem, likelihood.layout.keys
     draws = draws_of(found.idata, keys)
     some = evenly(draws, DERIVED_DRAWS)
@@ -171,7 +173,7 @@ def _assemble(found: Estimate, likelihood: Likelihood, priors: Priors, data: Dat
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
     }
     told = tuple(dict.fromkeys(notices))
-    return Fit(problem.spec, found.idata, summary, _summarised(derived), tables, told, run, found.by_mother)
+    return Fit(problem.spec, found.idata, summary, _summarised(derived), tables, told, run, found.per_mother)
 
 
 def _summarised(derived: Derived) -> pd.DataFrame:

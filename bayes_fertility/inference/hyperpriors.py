@@ -13,13 +13,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from bayes_fertility.formula import INTERCEPT
-from bayes_fertility.inference.likelihood import Layout
+from bayes_fertility.blocks.whitening import whiten
+from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.inference.ops import RayleighQuantile
 from bayes_fertility.inference.priors import THETA_PRIOR, Priors
-from bayes_fertility.inference.whitening import whiten
-from bayes_fertility.parameters import LEVELS, Key
 from bayes_fertility.spec import Prior
+from bayes_fertility.spec.formula import INTERCEPT
+from bayes_fertility.spec.parameters import LEVELS, Key
 
 _QUANTILE_SCALE = 0.1  # of `RayleighQuantile`, as a share of the prior's scale
 
@@ -28,7 +28,7 @@ def add_hyperpriors(priors: Priors, start: np.ndarray) -> list[Any]:
     """Add the variables to the model in context, starting at the parameter vector ``start``.
 
     Each equation and level also gets a Deterministic of its reported terms. Returns the coefficients and
-    scalars, the mothers' and the clusters' loadings (flat), and `Layout.scale`.
+    scalars, the mothers' and the clusters' loadings (flat), and `ParameterLayout.scale`.
     """
     layout = priors.layout
     theta = _variable(layout.theta, priors.own.get(layout.theta, THETA_PRIOR), 1.0) if layout.theta else None
@@ -94,7 +94,7 @@ def _coefficients_and_scalars(priors: Priors, start: np.ndarray, scale: Any) -> 
 
 
 def _loadings(priors: Priors, start: np.ndarray, theta: Any) -> tuple[dict[str, Any], Any]:
-    """Each level's loadings, flat, and `Layout.scale`. Default priors are on loadings over that scale."""
+    """Each level's loadings, flat, and the layout's `scale`. Default priors are on loadings over that scale."""
     layout = priors.layout
     rows, size = layout.shape
     loadings: dict[str, Any] = dict.fromkeys(LEVELS, pt.zeros(rows * size))
@@ -122,12 +122,12 @@ def _magnitudes(priors: Priors, start: np.ndarray) -> tuple[dict[str, Any], dict
     cells = {term: (row, row) for row, term in enumerate(effects.sd_terms)}
     cells |= {term: (size, column) for column, term in enumerate(effects.loading_terms)}
     # An sd multiplies its whole row of the correlations' root.
-    places = {t: 1.0 * (row_of == r) * ((r < size) | (column_of == c)) for t, (r, c) in cells.items()}
+    whitened = {t: 1.0 * (row_of == r) * ((r < size) | (column_of == c)) for t, (r, c) in cells.items()}
     starts = {(level, t): layout.matrix(start, level)[cells[t]] for level in layout.levels for t in cells}
     default: dict[str, Any] = dict.fromkeys(layout.levels, 0.0)
     own = default.copy()
     for key in [key for key in starts if key in priors.own]:
-        own[key[0]] += places[key[1]] * _variable(key, priors.own[key], starts[key])
+        own[key[0]] += whitened[key[1]] * _variable(key, priors.own[key], starts[key])
     for name, terms in (("effect_sd", effects.sd_terms), ("effect_loading", effects.loading_terms)):
         keys = [key for key in starts if key[1] in terms and key not in priors.own]
         if not keys:
@@ -138,7 +138,7 @@ def _magnitudes(priors: Priors, start: np.ndarray) -> tuple[dict[str, Any], dict
             options["default_transform"] = RayleighQuantile(_QUANTILE_SCALE * widths)
         drawn = _vector(pm.HalfNormal if name == "effect_sd" else pm.Normal, name, keys, **options)
         for level in layout.levels:
-            default[level] += pt.dot(np.transpose([places[t] * (at == level) for at, t in keys]), drawn)
+            default[level] += pt.dot(np.transpose([whitened[t] * (at == level) for at, t in keys]), drawn)
     return default, own
 
 
@@ -167,7 +167,7 @@ def _correlation_roots(priors: Priors) -> dict[str, Any]:
     return roots
 
 
-def _reported_effects(layout: Layout, loadings: Any) -> Any:
+def _reported_effects(layout: ParameterLayout, loadings: Any) -> Any:
     """`EffectStructure.reported`, for loadings whose diagonal is positive."""
     size, pairs = layout.shape[1], np.array(layout.effects.pairs, dtype=int).reshape(-1, 2)
     covariance = pt.dot(loadings[:size], loadings[:size].T)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.base import Inputs, Kernel, Problem
-from bayes_fertility.parameters import LEVELS, Key
+from bayes_fertility.spec.parameters import LEVELS, Key
 
 
-class Layout:
+class ParameterLayout:
     """Where each parameter stands in the vector: coefficients, scalars, then each level's loadings."""
 
     def __init__(self, problem: Problem) -> None:
@@ -67,7 +67,7 @@ class Evaluation:
     """The log-likelihood and its gradients."""
 
     value: float
-    by_mother: np.ndarray
+    per_mother: np.ndarray
     vector: np.ndarray  # zero for the clusters' loadings, which act only through their effects
     cluster: np.ndarray  # (equations with effects, clusters)
     mother_z: np.ndarray
@@ -82,7 +82,7 @@ class Likelihood:
 
     def __init__(self, problem: Problem, weighted: bool = False, threads: int = 1) -> None:
         self.problem = problem
-        self.layout = Layout(problem)
+        self.layout = ParameterLayout(problem)
         self.kernel: Kernel = problem.kernel
         self.threads = threads
         self.weighted = weighted
@@ -145,4 +145,4 @@ class Likelihood:
             name: np.bincount(equations[name].mother, outputs.eta[name], len(self.weights))
             for name in offsets
         }
-        return Evaluation(outputs.value, outputs.by_mother, d_vector, d_cluster, outputs.mother_z, d_offsets)
+        return Evaluation(outputs.value, outputs.per_mother, d_vector, d_cluster, outputs.mother_z, d_offsets)

@@ -10,14 +10,14 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayes_fertility.errors import InputError, SpecError, suggest
-from bayes_fertility.formula import level_name
 from bayes_fertility.inference.fast import FastLikelihood
 from bayes_fertility.inference.hyperpriors import add_hyperpriors
 from bayes_fertility.inference.likelihood import Likelihood
-from bayes_fertility.inference.ml import rough_fit
+from bayes_fertility.inference.ml.maximum import rough_fit
 from bayes_fertility.inference.ops import LikelihoodOp
 from bayes_fertility.inference.priors import Priors
-from bayes_fertility.parameters import LEVELS
+from bayes_fertility.spec.formula import level_name
+from bayes_fertility.spec.parameters import LEVELS
 
 # Called inside the model with one row per mother; returns a value per mother to add to some equations.
 Extension = Callable[[pd.DataFrame], Mapping[str, Any]]

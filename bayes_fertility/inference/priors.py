@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.blocks.whitening import MEAN_PRIOR_FACTOR
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.formula import INTERCEPT
-from bayes_fertility.inference.likelihood import Layout
-from bayes_fertility.inference.whitening import MEAN_PRIOR_FACTOR
-from bayes_fertility.parameters import LEVELS, Key
+from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.spec import Prior
+from bayes_fertility.spec.formula import INTERCEPT
+from bayes_fertility.spec.parameters import LEVELS, Key
 
 CORRELATIONS = "corr"  # under `mother` or `cluster`: the LKJ prior of all their correlations
 WHITENED = "whitened"  # under an equation: the normal prior of its whitened coefficients
@@ -21,7 +21,7 @@ _SUPPORTS = {"real": (-np.inf, np.inf), "positive": (0.0, np.inf), "unit": (0.0,
 
 @dataclass(frozen=True)
 class Priors:
-    layout: Layout
+    layout: ParameterLayout
     own: dict[Key, Prior]  # from the spec, on the reported scale
 
     def whitened_sd(self, equation: str) -> float:
@@ -71,7 +71,7 @@ class Priors:
         return pd.DataFrame(rows, columns=["equation", "term", "prior", "origin"])
 
 
-def resolve_priors(layout: Layout) -> Priors:
+def resolve_priors(layout: ParameterLayout) -> Priors:
     """Raises one `SpecError` for every prior that doesn't fit the model."""
     problem, effects = layout.problem, layout.effects
     supports = dict.fromkeys(layout.keys, "real") | {(s.equation, s.term): s.support for s in problem.scalars}
@@ -92,7 +92,7 @@ def resolve_priors(layout: Layout) -> Priors:
     return Priors(layout, own)
 
 
-def _checked(prior: Prior, key: Key, layout: Layout, supports: dict[Key, str]) -> Prior:
+def _checked(prior: Prior, key: Key, layout: ParameterLayout, supports: dict[Key, str]) -> Prior:
     equation, term = key
     if equation in LEVELS and (term == CORRELATIONS or term in layout.effects.corr_terms):
         if term != CORRELATIONS or prior.dist != "LKJ":

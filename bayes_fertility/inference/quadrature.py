@@ -33,7 +33,7 @@ def much_finer(kernel: Kernel) -> Kernel:
     return kernel
 
 
-def size_rule(
+def size_quadrature(
     kernel: Kernel,
     values: Callable[[Kernel], np.ndarray],
     tolerance: float = TOLERANCE,

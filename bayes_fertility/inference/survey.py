@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.families.base import Problem
-from bayes_fertility.inference.climbing import inverse_root
 from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.inference.ml.optimise import inverse_root
 
 
 def score_variance(likelihood: Likelihood, scores: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 from numba.core import event
 
 
-class Clock(event.Listener):
+class Stopwatch(event.Listener):
     """While it is running it counts numba's compiling, and whatever is marked as compiling."""
 
     def __init__(self) -> None:

@@ -1,18 +1,17 @@
 """Building blocks of the compiled likelihood kernels."""
 
-from bayes_fertility.numerics.compiling import floats, inline, inner, jit
-from bayes_fertility.numerics.elementary import exp, log
-from bayes_fertility.numerics.links import (
+from bayes_fertility.numerics.compiling import floats, inner, jit, ordered_jit
+from bayes_fertility.numerics.elementary import (
+    exp,
+    log,
     log_normal_cdf,
     logistic_parts,
     normal_cdf,
     normal_parts,
     normal_pdf,
 )
-from bayes_fertility.numerics.processes import in_processes
-from bayes_fertility.numerics.quadrature import gauss_hermite
-from bayes_fertility.numerics.thinning import evenly
-from bayes_fertility.numerics.threads import in_threads
+from bayes_fertility.numerics.parallel import in_processes, in_threads
+from bayes_fertility.numerics.points import evenly, gauss_hermite
 
 __all__ = [
     "evenly",
@@ -21,7 +20,7 @@ __all__ = [
     "gauss_hermite",
     "in_processes",
     "in_threads",
-    "inline",
+    "ordered_jit",
     "inner",
     "jit",
     "log",

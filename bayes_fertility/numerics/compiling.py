@@ -42,6 +42,6 @@ def inner(function: F) -> F:
     return numba.njit(fastmath=_ANY_ORDER, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-def inline(function: F) -> F:
+def ordered_jit(function: F) -> F:
     """For a scalar function within loops, whose arithmetic must stay in the order written."""
     return numba.njit(fastmath={"contract"}, **_OPTIONS)(function)

@@ -5,19 +5,18 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
-from bayes_fertility.display import notebook_html
+from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.formula import Formula, parse_formula
-from bayes_fertility.parameters import EffectStructure
+from bayes_fertility.spec.formula import Formula, parse_formula
+from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.priors import Prior, nested_priors
-from bayes_fertility.spec.published import Published
 from bayes_fertility.spec.recipe import Recipe
 from bayes_fertility.spec.scenarios import Scenario
-from bayes_fertility.spec.section import Section
-from bayes_fertility.spec.twin import Twin
+from bayes_fertility.spec.section import Published, Section
+from bayes_fertility.spec.simulation import Simulation
 
 
-class Effects(Section):
+class EffectLevels(Section):
     mother: bool = False
     cluster: bool = False
 
@@ -47,12 +46,12 @@ class Spec(Section):
     citation: str = ""
     description: str = ""
     equations: dict[str, str]
-    effects: Effects = Effects()
+    effects: EffectLevels = EffectLevels()
     priors: dict[str, dict[str, Prior]] = {}
     variants: dict[str, dict[str, Any]] = Field(default={}, repr=False)
     published: Published | None = Field(default=None, repr=False)
     recipe: Recipe | None = Field(default=None, repr=False)
-    twin: Twin | None = Field(default=None, repr=False)
+    twin: Simulation | None = Field(default=None, repr=False)
     scenarios: dict[str, Scenario] = Field(default={}, repr=False)
 
     _name: str = PrivateAttr("spec")

@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from bayes_fertility.common.files import shipped
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.files import shipped
 from bayes_fertility.spec.base import Spec
 
 FAMILIES = ("sequence", "duration", "cox", "monthly")
@@ -49,7 +49,9 @@ def parse_spec(
     if family not in FAMILIES:
         cause = "family: is required" if family is None else f'family: "{family}" is unknown'
         raise SpecError(f"{name}: {cause}; {suggest(str(family), FAMILIES)}")
-    kind: type[Spec] = getattr(import_module(f"{__package__}.{family}"), f"{family.title()}Spec")
+    kind: type[Spec] = getattr(
+        import_module(f"bayes_fertility.families.{family}.spec"), f"{family.title()}Spec"
+    )
     return kind.assemble(keys, name, text, variant, changes, home)
 
 

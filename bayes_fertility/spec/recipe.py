@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from bayes_fertility.expressions import Expression
+from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.section import Section
 
 OTHERWISE = "otherwise"

@@ -2,11 +2,20 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    PositiveInt,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from bayes_fertility.errors import suggest
-from bayes_fertility.expressions import Expression
+from bayes_fertility.spec.expressions import Expression
 
 
 def _parses(value: Any) -> Any:
@@ -44,3 +53,18 @@ class Section(BaseModel):
                 problem = PydanticCustomError("spec", "{message}", {"message": message})
                 details.append(InitErrorDetails(type=problem, loc=item["loc"], input=item["input"]))
             raise ValidationError.from_exception_data(cls.__name__, details) from None
+
+
+class Published(Section):
+    # A folder of CSV files: the name of a shipped one, or a path.
+    tables: str
+    # The printed column to compare with. By default the variant's own, or else "published".
+    variant: str | None = None
+    # A twin takes the estimates that its own column doesn't print from this one.
+    fill_from: str | None = None
+    # Shown with every comparison, for a difference from the printed model that no variant expresses.
+    note: str = ""
+    # By equation, the birth order of the child at which the paper gives marginal effects.
+    benchmark_order: dict[str, PositiveInt] = {}
+    # By equation, the probability at which it gives them, where it doesn't print that child's covariates.
+    benchmark_probability: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import bayes_fertility as bf
 from bayes_fertility.inference import Settings, build, estimate, quadrature
-from bayes_fertility.inference.density import Density
+from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.spec import parse_spec
 
 

@@ -37,7 +37,7 @@ def spells(law: str, mothers: int = 1500, clusters: int = 75) -> pd.DataFrame:
 
 def diagnostics(draws: dict[str, np.ndarray]) -> dict:
     """The least ESS, the worst R-hat, and the means and sds of (chains, draws) arrays."""
-    from bayes_fertility.inference.convergence import diagnostics
+    from bayes_fertility.inference.sampling.convergence import diagnostics
 
     table = diagnostics(np.stack(list(draws.values()), axis=2), tails=False)
     estimates = {name: (values.mean(), values.std()) for name, values in draws.items()}

@@ -3,7 +3,7 @@ import pytest
 
 import bayes_fertility as bf
 from bayes_fertility.cli import main
-from tests.checks.small import small_spec
+from tests.analysis.checks.small import small_spec
 
 
 def status_of(*arguments):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from bayes_fertility import workflow
+from bayes_fertility import api
 from bayes_fertility.cli import main
 from bayes_fertility.spec import load_spec
 
@@ -16,11 +16,9 @@ def run(*arguments):
 def folders(tmp_path_factory):
     """Two nested models without effects, fitted to one small twin."""
     root = tmp_path_factory.mktemp("fits")
-    twin = workflow.simulate(load_spec("bhalotra-van-soest", "no-heterogeneity"), mothers=700)
+    twin = api.simulate(load_spec("bhalotra-van-soest", "no-heterogeneity"), mothers=700)
     for name, variant in {"full": "no-heterogeneity", "less": "no-interval-no-heterogeneity"}.items():
-        workflow.fit(load_spec("bhalotra-van-soest", variant), twin, method="ml", progress=False).save(
-            root / name
-        )
+        api.fit(load_spec("bhalotra-van-soest", variant), twin, method="ml", progress=False).save(root / name)
     return root / "full", root / "less"
 
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from bayes_fertility.cli import main
-from tests.counterfactuals.toy import STATIC
+from tests.analysis.scenarios.toy import STATIC
 
 COLUMNS = ["scenario", "outcome", "level", "change_percent", "lower", "upper", "published"]
 MINE = '[scenarios.spaced]\nlabel = "[bold]$30$ months"\nmin_interval = 30\n'

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from bayes_fertility.cli.describe import describe
 from bayes_fertility.errors import InputError
-from tests.readers.samples import BIRTHS, SPELLS, saved
+from tests.histories.readers.samples import BIRTHS, SPELLS, saved
 
 
 def run(*arguments):

@@ -6,7 +6,7 @@ import pytest
 
 from bayes_fertility.histories import indicators
 from bayes_fertility.histories.description import describe
-from bayes_fertility.readers import read
+from bayes_fertility.histories.readers import read
 
 
 @pytest.fixture(scope="module")

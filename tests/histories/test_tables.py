@@ -4,7 +4,7 @@ from numpy import nan
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories import Histories, Spells
-from bayes_fertility.readers import read
+from bayes_fertility.histories.readers import read
 
 
 @pytest.fixture
@@ -27,8 +27,8 @@ def table():
 
 def test_set_aside_removes_whole_mothers_and_adds_up(table):
     data = Histories.from_table(table)
-    data = data.set_aside(data.table["born"] == 1080, "why")
-    data = data.set_aside(data.table["mother"] == 4, "why")
+    data = data.exclude(data.table["born"] == 1080, "why")
+    data = data.exclude(data.table["mother"] == 4, "why")
     assert data.dropped == {"why": 2}
     assert list(data.table["mother"]) == [2, 3]
 

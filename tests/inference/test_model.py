@@ -6,10 +6,10 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_fertility as bf
-from bayes_fertility.inference.density import Density
-from bayes_fertility.inference.geometry import find_start
 from bayes_fertility.inference.ops import RayleighQuantile
-from bayes_fertility.parameters import key_index
+from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.preconditioner import find_start
+from bayes_fertility.spec.parameters import key_index
 from tests.inference.samples import differences, mixed_log_likelihood, mixed_spec, mixed_table, sequence_case
 
 OWN = {
@@ -104,9 +104,9 @@ def test_integrating_the_standardised_clusters_gives_the_exact_marginal_likeliho
 
 
 def test_the_geometry_makes_the_curvature_at_the_mode_the_identity():
-    density, geometry = find_start(Density(bf.build_model(mixed_spec(), mixed_table())))
-    zero = np.zeros(len(geometry.centre))
-    hessian = differences(lambda y: geometry.evaluate(density, y)[1], zero)
+    density, preconditioner = find_start(Density(bf.build_model(mixed_spec(), mixed_table())))
+    zero = np.zeros(len(preconditioner.centre))
+    hessian = differences(lambda y: preconditioner.evaluate(density, y)[1], zero)
     np.testing.assert_allclose(-hessian, np.eye(len(zero)), atol=0.05)
 
 

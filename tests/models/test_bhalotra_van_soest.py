@@ -5,12 +5,11 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from bayes_fertility import published
-from bayes_fertility.families.sequence.derive import effect_totals
-from bayes_fertility.spec import load_spec
+from bayes_fertility.families.sequence.effects import effect_totals
+from bayes_fertility.spec import load_spec, published
 
 SPEC = load_spec("bhalotra-van-soest", "published")
-ROWS = published.printed(SPEC).set_index(["equation", "term"]).sort_index()
+ROWS = published.rows_for(SPEC).set_index(["equation", "term"]).sort_index()
 PRINT = ROWS["value"]
 
 

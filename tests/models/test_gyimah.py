@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility import published, twins
-from bayes_fertility.families.duration import twin
-from bayes_fertility.families.spells import GESTATION
+from bayes_fertility.analysis import simulation
+from bayes_fertility.families.duration.simulate import simulate
+from bayes_fertility.families.spells.intervals import GESTATION
 from bayes_fertility.inference import prepare
+from bayes_fertility.spec import published
 
 SPEC = bf.load_spec("gyimah")
 COLUMNS = [name for name in SPEC.variant_names if "-birth" in name]
@@ -25,13 +26,13 @@ def test_each_twin_has_a_value_for_every_parameter(variant):
     spec = SPEC.with_variant(variant)
     problem = prepare(spec, bf.simulate(spec, mothers=2000))
     terms = [*problem.equations["interval"].design.terms, *(scalar.term for scalar in problem.scalars)]
-    assert len(COLUMNS) == 12 and set(terms) == set(twins.twin_parameters(spec)["interval"].index)
+    assert len(COLUMNS) == 12 and set(terms) == set(simulation.simulation_parameters(spec)["interval"].index)
 
 
 @pytest.mark.parametrize("variant", ["published", "kenya-birth3-model1"])
 def test_a_printed_column_is_recovered(variant):
     spec = SPEC.with_variant(variant)
-    z = z_values(spec, bf.simulate(spec), twins.twin_parameters(spec))
+    z = z_values(spec, bf.simulate(spec), simulation.simulation_parameters(spec))
     assert z.abs().max(skipna=False) < 3.5 and 0.6 < z.std() < 1.4
 
 
@@ -39,9 +40,9 @@ def test_under_no_effect_of_a_death_only_the_papers_rule_finds_one():
     spec = SPEC.with_variant("ghana").changed(
         equations={"interval": "C(order) + died"}, effects={"cluster": False}
     )
-    truth = twins.twin_parameters(spec)
+    truth = simulation.simulation_parameters(spec)
     truth["interval", "died"] = 0.0
-    data = twin(spec, truth, 12_000, np.random.default_rng(0))
+    data = simulate(spec, truth, 12_000, np.random.default_rng(0))
     assert abs(z_values(spec, data, truth)["interval", "died"]) < 3
 
     table = data.table

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_fertility import published, twins
+from bayes_fertility.analysis import simulation
 from bayes_fertility.families import family_of
+from bayes_fertility.histories.readers import read
 from bayes_fertility.inference import Settings, estimate, prepare
-from bayes_fertility.readers import read
-from bayes_fertility.spec import load_spec
+from bayes_fertility.spec import load_spec, published
 
 MODELS = ("lambert-rossi", "lambert-rossi-cox")
 ML = Settings(method="ml", cores=1)
@@ -70,7 +70,9 @@ def test_tables_4_and_13_add_up():
 @pytest.mark.parametrize("variant", ["co-residing", "poorest", "parity-3"])
 def test_table_7s_probabilities_follow_from_the_hazard_ratios(variant):
     spec = load_spec("lambert-rossi-cox", variant)
-    short = published.printed(spec, "derived").set_index(["equation", "term"])["value"]["within_24"][PROFILES]
+    short = published.rows_for(spec, "derived").set_index(["equation", "term"])["value"]["within_24"][
+        PROFILES
+    ]
     girls, rivals, both = published.parameters(spec)["interval"]
     ratios = np.exp([0, girls, rivals, girls + rivals + both])
     np.testing.assert_allclose(1 - (1 - short.iloc[0]) ** ratios, short, atol=0.003)
@@ -80,10 +82,10 @@ def test_table_7s_probabilities_follow_from_the_hazard_ratios(variant):
 def test_the_printed_estimates_give_table_10(variant):
     """The first column calibrates the twin. The other three follow, to the rounding of the ratios."""
     spec = load_spec("lambert-rossi", variant)
-    problem = prepare(spec, twins.simulate(spec, 8000), "ml")
-    values = twins.twin_parameters(spec)
+    problem = prepare(spec, simulation.simulate(spec, 8000), "ml")
+    values = simulation.simulation_parameters(spec)
     derived = family_of(spec).derive(problem, values, values.to_frame().T)
-    for row in published.printed(spec, "derived").itertuples():
+    for row in published.rows_for(spec, "derived").itertuples():
         ours = derived.quantities[row.equation, row.term].item()
         assert ours == pytest.approx(row.value, abs=0.005 if row.equation == "within_24" else 0.3), row.label
 
@@ -92,10 +94,10 @@ def test_the_printed_estimates_give_table_10(variant):
 def test_every_variant_has_a_twin_of_the_printed_size_that_can_be_fitted(model):
     base = load_spec(model)
     for spec in [base, *map(base.with_variant, base.variant_names)]:
-        problem = prepare(spec, twins.simulate(spec), "ml")
-        printed = published.printed(spec, "estimate").query("equation == 'interval'")["term"]
+        problem = prepare(spec, simulation.simulate(spec), "ml")
+        printed = published.rows_for(spec, "estimate").query("equation == 'interval'")["term"]
         assert set(printed) <= set(problem.equations["interval"].design.terms) and not problem.data.dropped
-        for row in published.printed(spec, "count").itertuples():
+        for row in published.rows_for(spec, "count").itertuples():
             assert problem.counts[row.term] == pytest.approx(row.value, rel=0.2), (spec.variant, row.term)
 
 
@@ -105,7 +107,7 @@ def test_every_variant_has_a_twin_of_the_printed_size_that_can_be_fitted(model):
 )
 def test_a_large_twin_gives_back_the_print(model, variant):
     spec = load_spec(model, variant)
-    summary = estimate(spec, twins.simulate(spec, 4000), ML).summary.set_index(["equation", "term"])
+    summary = estimate(spec, simulation.simulate(spec, 4000), ML).summary.set_index(["equation", "term"])
     printed = published.parameters(spec)
     found = summary.loc[printed.index]
     assert ((found["mean"] - printed).abs() < 3 * found["sd"]).all()

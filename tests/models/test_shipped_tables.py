@@ -5,9 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from bayes_fertility import published
-from bayes_fertility.parameters import LEVELS
-from bayes_fertility.spec import load_spec, shipped_names
+from bayes_fertility.spec import load_spec, published, shipped_names
+from bayes_fertility.spec.parameters import LEVELS
 
 SCALAR = re.compile(r"(sigma|shape|frailty_variance|kappa|theta)(\[.*\])?")
 
@@ -35,14 +34,14 @@ def test_every_printed_column_is_a_variant(name):
 
 def test_every_variant_has_something_to_compare_with(name):
     for spec in variants(name):
-        assert published.printed(spec)["kind"].isin(["estimate", "fit"]).any(), spec.variant
+        assert published.rows_for(spec)["kind"].isin(["estimate", "fit"]).any(), spec.variant
 
 
 def test_each_printed_estimate_is_a_term_of_its_variant(name):
     for spec in variants(name):
-        if published.printed_variant(spec) != spec.variant:
+        if published.published_variant(spec) != spec.variant:
             continue
-        for row in published.printed(spec, "estimate").itertuples():
+        for row in published.rows_for(spec, "estimate").itertuples():
             if row.equation in LEVELS:
                 assert getattr(spec.effects, row.equation), (spec.variant, row.term)
                 assert set(re.findall(r"[(,](\w+)", row.term)) <= set(spec.equations), (
@@ -55,7 +54,7 @@ def test_each_printed_estimate_is_a_term_of_its_variant(name):
 
 def test_no_estimate_stands_twice_in_a_table(name):
     for spec in variants(name):
-        rows = published.printed(spec, "estimate")
+        rows = published.rows_for(spec, "estimate")
         assert not rows.duplicated(["table", "equation", "term"]).any(), spec.variant
 
 

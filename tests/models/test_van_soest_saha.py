@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from bayes_fertility import published
-from bayes_fertility.spec import load_spec
+from bayes_fertility.spec import load_spec, published
 
 SPEC = load_spec("van-soest-saha", "published")
 ESTIMATES = published.parameters(SPEC)
@@ -22,12 +21,12 @@ STARS = {
 
 
 def values(variant, kind):
-    return published.printed(SPEC.with_variant(variant), kind).set_index(["equation", "term"])["value"]
+    return published.rows_for(SPEC.with_variant(variant), kind).set_index(["equation", "term"])["value"]
 
 
 @pytest.mark.parametrize("equation", STARS)
 def test_t_values_have_the_printed_stars(equation):
-    rows = published.printed(SPEC, "estimate").query("equation == @equation")
+    rows = published.rows_for(SPEC, "estimate").query("equation == @equation")
     stars = np.digitize((rows["published"] / rows["published_se"]).abs(), [2, 3])
     odd = rows[stars != np.array(list(STARS[equation]), dtype=int)]
     assert list(odd["term"]) == list(rows.loc[rows["note"].str.contains("stars"), "term"])
@@ -50,7 +49,7 @@ def test_only_the_corrected_first_born_constant_gives_table_1():
     first = ESTIMATES["first_mortality"]
     predictor = first["Intercept"] + 21.08 * first["mother_age"] + 21.08**2 * first["I(mother_age**2)"]
     assert 0.07 < norm.cdf(predictor) < 0.11
-    row = published.printed(SPEC).query("equation == 'first_mortality' and term == 'Intercept'").iloc[0]
+    row = published.rows_for(SPEC).query("equation == 'first_mortality' and term == 'Intercept'").iloc[0]
     assert norm.cdf(predictor - row["value"] + row["as_printed"]) < 0.01
 
 

@@ -1,8 +1,7 @@
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility import published
-from bayes_fertility.spec import parse_spec, shipped_names
+from bayes_fertility.spec import parse_spec, published, shipped_names
 from tests.inference.samples import SEQUENCE
 
 VARIANTS = """

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bayes_fertility.design import Design
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.expressions import Expression
 from bayes_fertility.families.base import Equation, Method, Problem
-from bayes_fertility.families.cox.kernel import CoxKernel, StandIn
-from bayes_fertility.families.cox.risk_sets import RiskSets
+from bayes_fertility.families.cox.kernel.likelihood import CoxKernel, MotherApproximation
+from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
+from bayes_fertility.families.cox.spec import CoxSpec
 from bayes_fertility.families.separation import REMEDY, require_events
-from bayes_fertility.families.spells import counts_of, mother_index, spells_of
+from bayes_fertility.families.spells.intervals import counts_of, mother_index, spells_of
 from bayes_fertility.histories import Data, Spells
-from bayes_fertility.spec.cox import CoxSpec
+from bayes_fertility.spec.design import Design
+from bayes_fertility.spec.expressions import Expression
 
 
 def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
@@ -40,7 +40,7 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         )
 
     def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
-        from bayes_fertility.families.cox.plain import add_likelihood
+        from bayes_fertility.families.cox.model import add_likelihood
 
         add_likelihood(sets, mother, spec.ties, eta, weights)
 
@@ -51,7 +51,9 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         equations={"interval": Equation(design, mother)},
         scalars=(),
         effects=spec.effect_structure,
-        kernel=CoxKernel(sets, mother, spec.ties, StandIn.of(sets, mother) if spec.effects.mother else None),
+        kernel=CoxKernel(
+            sets, mother, spec.ties, MotherApproximation.of(sets, mother) if spec.effects.mother else None
+        ),
         plain=plain,
         counts=counts_of(spells),
         samples_mothers=spec.effects.mother,

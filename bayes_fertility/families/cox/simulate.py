@@ -5,19 +5,24 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.families.cox.baseline import draw_given_spells, effect_sd, estimate_baseline, exposure
-from bayes_fertility.families.cox.risk_sets import RiskSets
-from bayes_fertility.families.spell_effects import over_earlier, quantiles
-from bayes_fertility.families.spell_statistics import censoring_times
-from bayes_fertility.families.spell_twin import simulate_spells
-from bayes_fertility.families.spells import mother_index, spells_of
+from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
+from bayes_fertility.families.cox.parts.baseline import (
+    draw_given_spells,
+    effect_sd,
+    estimate_baseline,
+    exposure,
+)
+from bayes_fertility.families.cox.spec import CoxSimulation, CoxSpec
+from bayes_fertility.families.spells.intervals import mother_index, spells_of
+from bayes_fertility.families.spells.random_effects import over_earlier, quantiles
+from bayes_fertility.families.spells.simulate import simulate_spells
+from bayes_fertility.families.spells.statistics import censoring_times
 from bayes_fertility.histories import Data, Spells
-from bayes_fertility.spec.cox import CoxSpec, CoxTwin
 
 
-def twin(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
+def simulate(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
     """Intervals in whole months, with hazards proportional to the twin's baseline."""
-    settings, formula, beta = spec.twin or CoxTwin(), spec.formulas["interval"], parameters["interval"]
+    settings, formula, beta = spec.twin or CoxSimulation(), spec.formulas["interval"], parameters["interval"]
     knots, surviving = np.array(settings.baseline).T
     reference = pd.DataFrame({name: [settings.baseline_at.get(name, 0.0)] for name in formula.variables})
     level = formula.predict(beta, reference)

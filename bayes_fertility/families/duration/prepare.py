@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.design import Design
 from bayes_fertility.errors import DataError, SpecError, suggest
-from bayes_fertility.expressions import Expression
 from bayes_fertility.families.base import Equation, Method, Problem, Scalar
-from bayes_fertility.families.duration.kernel import build_kernel
-from bayes_fertility.families.duration.timeline import Timeline, switch_dates, timeline_of
+from bayes_fertility.families.duration.kernel.likelihood import build_kernel
+from bayes_fertility.families.duration.parts.timeline import Timeline, switch_dates, timeline_of
+from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.separation import require_events
-from bayes_fertility.families.spells import bounds, counts_of, mother_index, spells_of
+from bayes_fertility.families.spells.intervals import bounds, counts_of, mother_index, spells_of
 from bayes_fertility.histories import Data, Histories, Spells
 from bayes_fertility.histories.tables import FILE_ROW
 from bayes_fertility.spec import Prior
-from bayes_fertility.spec.duration import DurationSpec
+from bayes_fertility.spec.design import Design
+from bayes_fertility.spec.expressions import Expression
 
 LATER_BIRTHS = "later_births"
 
@@ -77,7 +77,7 @@ def _plain(
     scalars: Mapping[str, Any],
     weights: np.ndarray,
 ) -> None:
-    from bayes_fertility.families.duration.plain import add_likelihood
+    from bayes_fertility.families.duration.model import add_likelihood
 
     add_likelihood(spec, timeline, eta, scalars, weights)
 
@@ -183,7 +183,7 @@ def _after_the_shift(spec: DurationSpec, spells: Spells) -> Spells:
         remedy = "Correct those spells, give them a `window`" + (", or lower `shift`." if spec.shift else ".")
         raise DataError(f"{spells.source}: {cause}. {remedy}")
     notice = f"Mothers are set aside because {cause}."
-    return spells.set_aside(early, f"a closed spell {limit}").with_notice(notice)
+    return spells.exclude(early, f"a closed spell {limit}").with_notice(notice)
 
 
 def _require_spread(spec: DurationSpec, spells: Spells, timeline: Timeline) -> None:

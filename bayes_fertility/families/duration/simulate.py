@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayes_fertility.families.duration.forecast import Mixture, spell_log_chances
-from bayes_fertility.families.duration.law import Law, loadings_of
+from bayes_fertility.families.duration.parts.survival import IntervalDistribution, loadings_of
 from bayes_fertility.families.duration.prepare import fitted_spells
-from bayes_fertility.families.spell_effects import node_at, over_earlier, quantiles
-from bayes_fertility.families.spell_statistics import censoring_times
-from bayes_fertility.families.spell_twin import simulate_spells
-from bayes_fertility.families.spells import mother_index
+from bayes_fertility.families.duration.spec import DurationSpec
+from bayes_fertility.families.spells.forecast import Mixture, spell_log_chances
+from bayes_fertility.families.spells.intervals import mother_index
+from bayes_fertility.families.spells.random_effects import node_at, over_earlier, quantiles
+from bayes_fertility.families.spells.simulate import simulate_spells
+from bayes_fertility.families.spells.statistics import censoring_times
 from bayes_fertility.histories import Data, Spells
-from bayes_fertility.spec.duration import DurationSpec
 
 _NEGLIGIBLE = -1e4  # a log chance; a lower one would swamp the running sums
 
@@ -28,14 +28,16 @@ def draw_months(
     effects: Mapping[str, np.ndarray],
 ) -> np.ndarray:
     """One interval per row, given each row's effects; inf if she stops."""
-    law = Law.of(spec, parameters.to_frame().T, frame).moved(
+    intervals = IntervalDistribution.of(spec, parameters.to_frame().T, frame).moved(
         effects["interval"], effects.get("stopping", 0.0)
     )
-    months = law.months_at(-rng.standard_exponential((len(frame), 1)))
-    return np.where(rng.random((len(frame), 1)) < law.stopping, np.inf, months).ravel()
+    months = intervals.months_at(-rng.standard_exponential((len(frame), 1)))
+    return np.where(rng.random((len(frame), 1)) < intervals.stopping, np.inf, months).ravel()
 
 
-def twin(spec: DurationSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
+def simulate(
+    spec: DurationSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
+) -> Spells:
     draw = partial(draw_months, spec, parameters, rng)
     return simulate_spells(spec, parameters, spec.effect_structure, draw, mothers, rng)
 
@@ -49,8 +51,8 @@ def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.ran
     table, mother, draws = spells.table, mother_index(spells)[1], parameters.to_frame().T
     mixture = Mixture.normal(loadings_of(spec.effect_structure, draws))
     evidence = [
-        over_earlier(table, mother, spell_log_chances(law, table)[0].clip(min=_NEGLIGIBLE))
-        for law in mixture.applied(Law.of(spec, draws, table))
+        over_earlier(table, mother, spell_log_chances(intervals, table)[0].clip(min=_NEGLIGIBLE))
+        for intervals in mixture.applied(IntervalDistribution.of(spec, draws, table))
     ]
     rising = np.argsort(mixture.effects[:, 0, 0], kind="stable")
     posterior = softmax((np.array(evidence) + mixture.log_weights)[rising], axis=0)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from bayes_fertility.design import Design
 from bayes_fertility.errors import DataError
 from bayes_fertility.families.base import Equation, Method, Problem
-from bayes_fertility.families.monthly.kernel import MonthlyKernel
-from bayes_fertility.families.monthly.rows import Outcomes, rows_of
-from bayes_fertility.families.monthly.sample import setting_of, usable
+from bayes_fertility.families.monthly.kernel.likelihood import MonthlyKernel
+from bayes_fertility.families.monthly.parts.rows import Outcomes, rows_of
+from bayes_fertility.families.monthly.parts.sample import setting_of, usable
+from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.families.separation import REMEDY, quoted, without_events
-from bayes_fertility.families.spells import MOTHER_COLUMNS
+from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
 from bayes_fertility.histories import Data, Histories
-from bayes_fertility.spec.monthly import MonthlySpec
+from bayes_fertility.spec.design import Design
 
 LOGISTIC_VARIANCE = np.pi**2 / 3
 # Centres of the default priors: the chance of a birth in a month at risk, and of a child's death.
@@ -46,7 +46,7 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
         _require_finite_estimates(equations, outcomes, data.source)
 
     def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
-        from bayes_fertility.families.monthly.plain import add_likelihood
+        from bayes_fertility.families.monthly.model import add_likelihood
 
         add_likelihood(outcomes, eta, weights)
 

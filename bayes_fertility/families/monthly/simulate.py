@@ -1,141 +1,73 @@
-"""Lives drawn from the model, birth by birth: for twins, replicates and scenarios."""
+"""Whole synthetic samples: a paper's twin, and new outcomes for the women of a data set."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.monthly.variables import (
-    NEVER,
-    OF_LATEST_CHILD,
-    WITHOUT_CHILD,
-    Months,
-    Past,
-    Setting,
-)
-from bayes_fertility.histories import Birth
-from bayes_fertility.spec.monthly import MonthlySpec
-
-_STRIDE = 36  # months of every open spell that are evaluated at once
-MAX_CHILDREN = 80
+from bayes_fertility.families.monthly.parts.process import Children, LifeProcess
+from bayes_fertility.families.monthly.parts.sample import OUTCOMES, child_columns, setting_of, usable
+from bayes_fertility.families.monthly.parts.simulated_rain import simulated_rain
+from bayes_fertility.families.monthly.parts.variables import OWN
+from bayes_fertility.families.monthly.spec import MonthlySpec
+from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size
+from bayes_fertility.histories import Data, Histories, century_month
+from bayes_fertility.spec.design import require_variables
+from bayes_fertility.spec.simulation import Margin
 
 
-@dataclass(frozen=True)
-class Children:
-    """What the model takes as given about a child."""
-
-    female: float  # shares of children
-    multiple: float
-    death_ages: np.ndarray  # equally likely, for a child who dies before `death_before`
-    pool: pd.DataFrame = field(default_factory=pd.DataFrame)  # covariates of its own, drawn by whole rows
-
-    @property
-    def twinning(self) -> float:
-        """The share of deliveries that are of twins."""
-        return self.multiple / (2 - self.multiple)
+def children_of(spec: MonthlySpec, data: Histories) -> Children:
+    """Sex, twinning, ages at death and the children's own covariates, as the data has them."""
+    births = data.table[data.table["born"].notna()]
+    followed = births["observed_until"] - births["born"] >= spec.death_before
+    ages = births["death_age"][followed & (births["death_age"] < spec.death_before)].to_numpy()
+    female = births["female"].mean() if "female" in births else 0.5
+    pool = births[sorted(child_columns(spec, data))]
+    return Children(female, births["multiple"].mean(), ages if len(ages) else np.zeros(1), pool)
 
 
-@dataclass(frozen=True)
-class Process:
-    """The model, with one set of parameters, acting on given women."""
-
-    spec: MonthlySpec
-    setting: Setting
-    children: Children
-    parameters: pd.Series
-    effects: Mapping[str, np.ndarray]  # by equation, per woman
-
-    def lives(self, rng: np.random.Generator, censored: bool = True) -> pd.DataFrame:
-        """One row per child: `woman` (her position), `born`, `female`, `multiple`, `death_age`, covariates.
-
-        If ``censored``, a death after `observed_until` is unseen, and moves nothing. Every woman draws the
-        same random numbers for her n-th child whatever the parameters, so that scenarios stay comparable.
-        """
-        women = self.setting.women
-        size, mother_born = len(women), women["mother_born"].to_numpy(int)
-        end = women["observed_until"].to_numpy(int)
-        inherited = self.spec.formulas["birth"].variables & OF_LATEST_CHILD
-        spells = {name: np.full(size, WITHOUT_CHILD.get(name, 0.0)) for name in inherited}
-        spells |= {"woman": np.arange(size), "latest": np.full(size, NEVER)}
-        twin_due, before = np.zeros(size, dtype=bool), spells["latest"]
-        past, birth, tables = Past(*np.zeros((3, 0), dtype=int)), None, []
-        for _ in range(MAX_CHILDREN):
-            waits, sexes, twins, fates, ages, picks = rng.random((6, size))[:, spells["woman"]]
-            born = np.where(twin_due, spells["latest"], self._next_birth(past, spells, waits, ~twin_due))
-            goes_on = born != NEVER
-            child = {
-                "woman": spells["woman"],
-                "born": born,
-                "female": sexes < self.children.female,
-                "multiple": twin_due | (twins < self.children.twinning),
-                "latest": np.where(twin_due, before, spells["latest"]),
-                **{name: _picked(column.array, picks) for name, column in self.children.pool.items()},
-            }
-            child = {name: values[goes_on] for name, values in child.items()}
-            woman, born, female = child["woman"], child["born"], child["female"]
-            if birth is None:
-                birth = Birth.first(mother_born[woman], born, female)
-            else:
-                birth = birth.take(goes_on).next(born, female)
-            eta = self._predictor("mortality", past, {**birth, **child}, np.arange(len(woman)), born)
-            age = _picked(self.children.death_ages, ages[goes_on])
-            died = (fates[goes_on] < expit(eta)) & ((born + age <= end[woman]) | (not censored))
-            birth = birth.with_death(died)
-            tables.append(
-                pd.DataFrame(child).drop(columns="latest").assign(death_age=np.where(died, age, np.nan))
-            )
-            table = pd.concat(tables, ignore_index=True)
-            if not len(woman):
-                return table.astype({"female": float, "multiple": float})
-            past = Past(
-                table["woman"].to_numpy(), table["born"].to_numpy(), table["death_age"].notna().to_numpy()
-            )
-            twin_due, before = child["multiple"] & ~twin_due[goes_on], child["latest"]
-            spells = {name: child[name] if name in child else birth[name] for name in inherited}
-            spells |= {"woman": woman, "latest": born}
-        raise SpecError(
-            f"{self.spec.name}: these parameters give a woman over {MAX_CHILDREN} children. Check them."
-        )
-
-    def _next_birth(
-        self, past: Past, spells: Mapping[str, np.ndarray], waits: np.ndarray, waiting: np.ndarray
-    ) -> np.ndarray:
-        """The first month in which the chance of no birth yet falls below ``waits``; `NEVER` if none does."""
-        women, woman = self.setting.women, spells["woman"]
-        first_month = women["mother_born"].to_numpy(int)[woman] + 12 * self.spec.first_age
-        start = np.maximum(first_month, spells["latest"] + self.spec.no_risk_months + 1)
-        end = women["observed_until"].to_numpy(int)[woman]
-        born, left = np.full(len(woman), NEVER), -np.log(waits)
-        while len(open_ := np.flatnonzero(waiting & (born == NEVER) & (start <= end))):
-            months = start[open_, None] + np.arange(_STRIDE)
-            seen = months <= end[open_, None]
-            hazard = np.zeros(months.shape)
-            eta = self._predictor("birth", past, spells, np.repeat(open_, seen.sum(axis=1)), months[seen])
-            hazard[seen] = np.logaddexp(0.0, eta)
-            due = hazard.cumsum(axis=1) > left[open_, None]
-            born[open_] = np.where(due[:, -1], start[open_] + due.argmax(axis=1), NEVER)
-            left[open_] -= hazard.sum(axis=1)
-            start = start + _STRIDE
-        return born
-
-    def _predictor(
-        self, equation: str, past: Past, spells: Mapping[str, Any], spell: np.ndarray, month: np.ndarray
-    ) -> np.ndarray:
-        if not len(spell):
-            return np.empty(0)
-        formula = self.spec.formulas[equation]
-        frame = Months(formula.variables, self.setting, past, spells, spell, month)
-        eta = (
-            formula.predict(self.parameters[equation], frame) + self.effects[equation][spells["woman"][spell]]
-        )
-        if np.isnan(eta).any():
-            raise SpecError(f"{self.spec.name}: a term of {equation} has no value in some simulated months.")
-        return eta
+def _with_new_births(
+    spec: MonthlySpec, data: Histories, children: Children, parameters: pd.Series, rng: np.random.Generator
+) -> Histories:
+    setting, _ = setting_of(spec, data)
+    effects = draw_effects(spec.effect_structure, parameters, setting.women, rng)
+    births = LifeProcess(spec, setting, children, parameters, effects).lives(rng).set_index("woman")
+    women = data.mothers()
+    women = women.drop(columns=[name for name in {*OUTCOMES, *births.columns} if name in women])
+    return data.with_table(Histories.from_table(women.join(births)).table)
 
 
-def _picked(values: Any, uniform: np.ndarray) -> Any:
-    return values[(uniform * len(values)).astype(int)]
+def replicate(spec: MonthlySpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
+    """New lives for the same women, with exact dates, and with no death from `death_before` months on."""
+    spec, data = usable(spec, data)
+    drawn = _with_new_births(spec, data, children_of(spec, data), parameters, rng)
+    table = drawn.table if "female" in data.table else drawn.table.drop(columns="female")
+    return replace(drawn, table=table, more=None)
+
+
+def _spread(margin: Margin, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Even quantiles of a margin in random order, so that the woman-months hardly depend on the seed."""
+    many = np.asarray(draw_margin(margin, 200_000, rng), dtype=float)
+    return rng.permutation(np.quantile(many, (np.arange(size) + 0.5) / size))
+
+
+def simulate(spec: MonthlySpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Data:
+    """``mothers`` counts women, childless ones included."""
+    design = spec.twin
+    assert design is not None
+    size, rain = sample_size(design, mothers), simulated_rain(spec)
+    if spec.rain_lags and rain is None:
+        raise SpecError(f"{spec.name}: its equations have rain terms, so its [twin] needs a `rain` table.")
+    until = century_month(1900, 1) + np.floor(12 * (_spread(design.interview_year, size, rng) - 1900))
+    age = np.floor(12 * _spread(design.age_at_interview, size, rng))
+    women = draw_women(design, size, rng, pd.DataFrame({"mother_born": until - age, "observed_until": until}))
+    require_variables(f"{spec.name}: [twin]", spec.formulas, {*women.columns, *OWN, *spec.rain_lags})
+
+    points = [(0, 0.0), *sorted(p for p in design.deaths_before if p[0] < spec.death_before)]
+    ages, shares = zip(*points, (spec.death_before, 1.0), strict=True)
+    death_ages = np.floor(np.interp((np.arange(1000) + 0.5) / 1000, shares, ages))
+    childless = Histories.from_table(women.assign(born=np.nan), source=f"{spec.name}: [twin]", rain=rain)
+    return _with_new_births(
+        spec, childless, Children(design.female, design.multiple, death_ages), parameters, rng
+    )

@@ -3,16 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.design import require_variables
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.sequence.sample import misplaced_variables
-from bayes_fertility.families.sequence.simulate_predictors import CHANGING
-from bayes_fertility.families.sequence.simulate_process import Noise, Process
+from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size
+from bayes_fertility.families.sequence.parts.predictors import CHANGING
+from bayes_fertility.families.sequence.parts.process import HistoryProcess, Noise
+from bayes_fertility.families.sequence.parts.sample import misplaced_variables
+from bayes_fertility.families.sequence.spec import SequenceScenario, SequenceSimulation, SequenceSpec
 from bayes_fertility.histories import Histories, century_month
-from bayes_fertility.population import draw_effects, draw_margin, draw_women, sample_size
-from bayes_fertility.spec.scenarios import SequenceScenario
-from bayes_fertility.spec.sequence import SequenceSpec
-from bayes_fertility.spec.twin import Margin, SequenceTwin
+from bayes_fertility.spec.design import require_variables
+from bayes_fertility.spec.simulation import Margin
 
 KAPPA = ("continuation", "kappa")
 AS_OBSERVED = SequenceScenario(horizon="observed", max_births=40, max_age=150)
@@ -20,11 +19,11 @@ _OF_THE_CHILD = ["born", "born_earliest", "born_latest", "female", "death_age", 
 _ATTEMPTS = 200
 
 
-def twin(
+def simulate(
     spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
 ) -> Histories:
     """A synthetic sample as the spec's `twin` describes it."""
-    described = spec.twin or SequenceTwin()
+    described = spec.twin or SequenceSimulation()
     if ("interval", "sigma") not in parameters.index:
         raise SpecError(f"{spec.name}: the interval's `sigma` has no value; write it under [twin.assumed].")
     dates = _dates(described, sample_size(described, mothers), rng)
@@ -57,10 +56,10 @@ def require_simulable(spec: SequenceSpec, women: pd.DataFrame) -> None:
 
 
 def share_of_girls(data: Histories) -> float:
-    return float(data.table["female"].mean()) if "female" in data.table else SequenceTwin().female
+    return float(data.table["female"].mean()) if "female" in data.table else SequenceSimulation().female
 
 
-def _dates(described: SequenceTwin, size: int, rng: np.random.Generator) -> pd.DataFrame:
+def _dates(described: SequenceSimulation, size: int, rng: np.random.Generator) -> pd.DataFrame:
     """Whole century months. Where a first birth would follow the interview, the dates are drawn again.
 
     She keeps her age at first birth for as long as can be, so that its margin holds among mothers.
@@ -93,7 +92,7 @@ def _recorded(
     effects = {
         name: a[None] for name, a in draw_effects(spec.effect_structure, parameters, women, rng).items()
     }
-    process = Process(spec, women, parameters.index, female, AS_OBSERVED)
+    process = HistoryProcess(spec, women, parameters.index, female, AS_OBSERVED)
     noise = Noise(len(women), spec.mortality_errors == "logit", rng)
     stopped, births = np.zeros(len(women), dtype=bool), []
     for step in process.births(parameters.to_frame().T, effects, noise, recorded=True):

@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayes_fertility.families.base import Inputs
 from bayes_fertility.histories import Spells
-from bayes_fertility.parameters import as_parameters
 from bayes_fertility.spec.load import parse_spec
+from bayes_fertility.spec.parameters import as_parameters
 
 
 def cox_spec(interval="x + z", **keys):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special
 
-from bayes_fertility.families.cox import prepare
-from bayes_fertility.families.cox.kernel import CoxKernel
-from bayes_fertility.families.cox.risk_sets import RiskSets
+from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
+from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
+from bayes_fertility.families.cox.prepare import prepare
 from tests.families.cox.cases import cox_spec, inputs, some_spells
 
 TIES = ["breslow", "efron", "exact-marginal"]
@@ -89,7 +89,7 @@ def test_gradients_match_finite_differences(ties, sd):
     at = {"eta": rng.normal(size=60), "weights": rng.uniform(0.3, 2, 20)}
     at |= {} if sd is None else {"sd": np.array(sd), "z": rng.normal(size=20)}
     out = problem.kernel(inputs(problem, **at))
-    gradients = {"eta": out.eta["interval"], "weights": out.by_mother, "sd": out.loadings, "z": out.mother_z}
+    gradients = {"eta": out.eta["interval"], "weights": out.per_mother, "sd": out.loadings, "z": out.mother_z}
     for name, x in at.items():
         direction = rng.normal(size=x.shape)
         expected = slope(
@@ -117,7 +117,7 @@ def test_the_plain_formulation_is_the_same_function(ties):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayes_fertility.families.cox.plain import log_partial_likelihood
+    from bayes_fertility.families.cox.model import log_partial_likelihood
 
     table, rng = some_spells(40, step=12).table, np.random.default_rng(7)
     months, closed = np.r_[table["months"], 400, 400], np.r_[table["closed"], 1, 1]

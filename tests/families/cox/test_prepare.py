@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.cox import prepare
+from bayes_fertility.families.cox.prepare import prepare
 from tests.families.cox.cases import cox_spec, some_spells
 
 

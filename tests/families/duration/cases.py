@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.base import Inputs
-from bayes_fertility.families.duration import prepare
+from bayes_fertility.families.duration.prepare import prepare
 from bayes_fertility.histories import Spells
 from bayes_fertility.spec import parse_spec
 

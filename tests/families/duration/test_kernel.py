@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
-from bayes_fertility.families.duration import prepare
-from bayes_fertility.families.duration.kernel import build_kernel
-from bayes_fertility.families.duration.timeline import timeline_of
+from bayes_fertility.families.duration.kernel.likelihood import build_kernel
+from bayes_fertility.families.duration.parts.timeline import timeline_of
+from bayes_fertility.families.duration.prepare import prepare
 from bayes_fertility.histories import Spells
 from tests.families.duration.cases import (
     DISTRIBUTIONS,
@@ -44,12 +44,12 @@ def scipy_law(distribution, median, sigma):
     """SciPy's distribution with that scale and spread of log time, and our (eta, shape) for it."""
     if distribution == "weibull":
         return stats.weibull_min(1 / sigma, scale=median), -np.log(median) / sigma, 1 / sigma
-    law = (
+    intervals = (
         stats.lognorm(sigma, scale=median)
         if distribution == "lognormal"
         else stats.fisk(1 / sigma, 0, median)
     )
-    return law, np.log(median), sigma
+    return intervals, np.log(median), sigma
 
 
 def assert_gradient(kernel, inputs, rel=1e-6, step=1e-6):
@@ -57,7 +57,7 @@ def assert_gradient(kernel, inputs, rel=1e-6, step=1e-6):
 
     def slopes(values, moved):
         units = np.eye(values.size).reshape(-1, *values.shape) * step
-        changes = [kernel(moved(values + u)).by_mother - kernel(moved(values - u)).by_mother for u in units]
+        changes = [kernel(moved(values + u)).per_mother - kernel(moved(values - u)).per_mother for u in units]
         return (np.array(changes) @ inputs.weights).reshape(values.shape) / (2 * step)
 
     for name, eta in inputs.eta.items():
@@ -75,30 +75,30 @@ def test_each_kind_of_spell_matches_scipy(distribution):
     kernel, inputs = single_spells(
         spec, [30, 30, 15, 50, 50, 50, 0], [1, 1, 1, 0, 0, 0, 0], [0, 1, 12, 0, 1, 12, 0]
     )
-    law, eta, shape = scipy_law(distribution, 25, 0.5)
-    closed = [law.pdf(22), law.sf(21) - law.sf(23), law.cdf(19)]
-    expected = np.r_[0.8 * np.array(closed), 0.2 + 0.8 * law.sf([42, 41, 42, 0])]
+    intervals, eta, shape = scipy_law(distribution, 25, 0.5)
+    closed = [intervals.pdf(22), intervals.sf(21) - intervals.sf(23), intervals.cdf(19)]
+    expected = np.r_[0.8 * np.array(closed), 0.2 + 0.8 * intervals.sf([42, 41, 42, 0])]
     found = kernel(inputs(eta, [shape], logit=special.logit(0.2)))
-    assert found.by_mother == pytest.approx(np.log(expected), abs=1e-10)
+    assert found.per_mother == pytest.approx(np.log(expected), abs=1e-10)
 
 
 @pytest.mark.parametrize("frailty", FRAILTIES[1:])
 @pytest.mark.parametrize("variance", [0.05, 1.9])
 def test_frailty_is_an_average_over_hazards(frailty, variance):
     kernel, inputs = single_spells(duration_spec(frailty=frailty), [40, 40, 40], [1, 0, 1], [0, 0, 12])
-    law, eta, sigma = scipy_law("lognormal", 30, 0.4)
+    intervals, eta, sigma = scipy_law("lognormal", 30, 0.4)
     laws = {
         "gamma": stats.gamma(1 / variance, 0, variance),
         "inverse-gaussian": stats.invgauss(variance, 0, 1 / variance),
     }
     given = [
-        lambda u: u * law.pdf(40) * law.sf(40) ** (u - 1),
-        lambda u: law.sf(40) ** u,
-        lambda u: law.sf(28) ** u - law.sf(52) ** u,
+        lambda u: u * intervals.pdf(40) * intervals.sf(40) ** (u - 1),
+        lambda u: intervals.sf(40) ** u,
+        lambda u: intervals.sf(28) ** u - intervals.sf(52) ** u,
     ]
     u = np.exp(np.linspace(-70, 6, 8000))
     expected = [np.trapezoid(f(u) * laws[frailty].pdf(u) * u, np.log(u)) for f in given]
-    assert np.exp(kernel(inputs(eta, [sigma, variance])).by_mother) == pytest.approx(expected, rel=1e-9)
+    assert np.exp(kernel(inputs(eta, [sigma, variance])).per_mother) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("distribution", ["lognormal", "weibull"])
@@ -106,15 +106,15 @@ def test_a_covariate_acts_from_its_date(distribution):
     table = {"mother": [1, 2, 3, 4], "months": [30, 30, 5, 40], "closed": [1, 0, 1, 1], "died": [1, 1, 1, 0]}
     spec = duration_spec("died", distribution=distribution, acts_from={"died": "10"})
     problem = prepare(spec, Spells.from_table(pd.DataFrame(table)))
-    law, eta, shape = scipy_law(distribution, 25, 0.5)
+    intervals, eta, shape = scipy_law(distribution, 25, 0.5)
     eta = problem.equations["interval"].design.predict([eta, -np.log(2)])
     if distribution == "lognormal":  # time runs twice as fast after month 10
-        expected = [2 * law.pdf(50), law.sf(50)]
+        expected = [2 * intervals.pdf(50), intervals.sf(50)]
     else:  # the hazard is halved after month 10
-        survival = np.sqrt(law.sf(10) * law.sf(30))
-        expected = [survival * law.pdf(30) / law.sf(30) / 2, survival]
+        survival = np.sqrt(intervals.sf(10) * intervals.sf(30))
+        expected = [survival * intervals.pdf(30) / intervals.sf(30) / 2, survival]
     found = problem.kernel(inputs_of(problem, {"interval": eta}, [shape]))
-    assert np.exp(found.by_mother) == pytest.approx([*expected, law.pdf(5), law.pdf(40)])
+    assert np.exp(found.per_mother) == pytest.approx([*expected, intervals.pdf(5), intervals.pdf(40)])
 
 
 @pytest.mark.parametrize(("distribution", "frailty"), MODELS)
@@ -132,9 +132,9 @@ def test_mother_effects_match_a_grid(distribution, frailty):
     for x, y in product(np.arange(-6, 6.1, 0.25), np.arange(-6, 6.1)):
         shifts = dict(zip(inputs.eta, inputs.loadings @ [x, y], strict=True))
         moved = replace(inputs, eta={name: eta + shifts[name] for name, eta in inputs.eta.items()})
-        total += np.exp(given(moved).by_mother - (x * x + y * y) / 2) * 0.25 / (2 * np.pi)
-    assert finest(problem.kernel)(inputs).by_mother == pytest.approx(np.log(total), abs=2e-6)
-    assert problem.kernel(inputs).by_mother == pytest.approx(np.log(total), abs=5e-3)
+        total += np.exp(given(moved).per_mother - (x * x + y * y) / 2) * 0.25 / (2 * np.pi)
+    assert finest(problem.kernel)(inputs).per_mother == pytest.approx(np.log(total), abs=2e-6)
+    assert problem.kernel(inputs).per_mother == pytest.approx(np.log(total), abs=5e-3)
 
 
 def test_the_coarsest_rule_is_exact_for_a_gaussian_mother():
@@ -150,7 +150,7 @@ def test_the_result_does_not_depend_on_threads():
     problem = full_problem("weibull", "gamma", mixed_spells(400), effects={"mother": True})
     inputs = random_inputs(problem, [[0.7]])
     one, three = problem.kernel(inputs), problem.kernel(inputs, threads=3)
-    assert len(problem.kernel.blocks) > 3 and one.value == three.value == inputs.weights @ one.by_mother
+    assert len(problem.kernel.blocks) > 3 and one.value == three.value == inputs.weights @ one.per_mother
     assert np.array_equal(one.eta["interval"], three.eta["interval"])
 
 
@@ -177,7 +177,7 @@ def test_both_far_tails_at_a_sigma_of_005(distribution):
         error.logpdf(z[2]) - np.log(0.05 * 2),
         difference(log_cdf(distribution, z[3]), log_cdf(distribution, z[1])),
     ]
-    assert kernel(inputs(eta, [shape])).by_mother == pytest.approx(expected, rel=1e-10)
+    assert kernel(inputs(eta, [shape])).per_mother == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize(("distribution", "frailty"), MODELS)
@@ -197,10 +197,10 @@ def test_nodes_follow_a_mother_far_into_the_tail(distribution):
     loading = -1.0 if distribution == "weibull" else 0.05
     given, x = replace(kernel, nodes=()), np.arange(-5, 70, 0.04)
     logs = np.array(
-        [given(inputs(eta + loading * at, [shape])).by_mother + stats.norm.logpdf(at) for at in x]
+        [given(inputs(eta + loading * at, [shape])).per_mother + stats.norm.logpdf(at) for at in x]
     )
     found = kernel(inputs(eta, [shape], loading))
-    assert found.by_mother == pytest.approx(special.logsumexp(logs, axis=0) + np.log(0.04), abs=1e-3)
+    assert found.per_mother == pytest.approx(special.logsumexp(logs, axis=0) + np.log(0.04), abs=1e-3)
     assert_gradient(finest(kernel), inputs(eta, [shape], loading), rel=1e-5)
 
 
@@ -221,9 +221,9 @@ def test_a_narrow_window_tends_to_the_density(distribution, frailty, window):
 @pytest.mark.parametrize("variance", [1e-9, 1e-200, 0.0])
 def test_as_the_frailty_variance_goes_to_zero(frailty, variance):
     kernel, inputs = single_spells(duration_spec(frailty=frailty), [45, 45], [0, 1])
-    law, eta, sigma = scipy_law("lognormal", 30, 0.4)
-    found, hazard = kernel(inputs(eta, [sigma, variance])), -law.logsf(45)
-    assert found.by_mother == pytest.approx([law.logsf(45), law.logpdf(45)])
+    intervals, eta, sigma = scipy_law("lognormal", 30, 0.4)
+    found, hazard = kernel(inputs(eta, [sigma, variance])), -intervals.logsf(45)
+    assert found.per_mother == pytest.approx([intervals.logsf(45), intervals.logpdf(45)])
     assert found.scalars[1] == pytest.approx(hazard**2 / 2 + (hazard**2 / 2 - hazard))
 
 
@@ -233,5 +233,5 @@ def test_the_density_and_the_open_term_sum_to_one(distribution, frailty):
     months = np.linspace(8 + 1e-9, 70, 2001)
     kernel, inputs = single_spells(spec, [*months, 70], [1] * len(months) + [0])
     _, eta, shape = scipy_law(distribution, 25, 1 / 3)
-    chances = np.exp(kernel(inputs(eta, [shape, 0.7][: 1 + bool(frailty)], logit=-1.0)).by_mother)
+    chances = np.exp(kernel(inputs(eta, [shape, 0.7][: 1 + bool(frailty)], logit=-1.0)).per_mother)
     assert integrate.simpson(chances[:-1], x=months) + chances[-1] == pytest.approx(1, abs=1e-8)

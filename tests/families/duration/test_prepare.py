@@ -4,7 +4,7 @@ import pytest
 
 import bayes_fertility as bf
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.duration import prepare
+from bayes_fertility.families.duration.prepare import prepare
 from tests.families.duration.cases import duration_spec, mixed_spells
 
 

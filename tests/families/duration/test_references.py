@@ -9,7 +9,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_fertility as bf
-from bayes_fertility.families.duration import prepare, replicate
+from bayes_fertility.families.duration.prepare import prepare
+from bayes_fertility.families.duration.simulate import replicate
 from tests.families.duration.cases import DISTRIBUTIONS, duration_spec, inputs_of
 
 EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "skelleftea.toml"
@@ -95,14 +96,16 @@ def test_the_likelihood_under_a_shared_frailty_matches_parfm(shared_data, frailt
 
     def loss(point):
         variance, eta = np.exp(point[0]), problem.equations["interval"].design.predict(point[1:] / [1, 1, 50])
-        law = (
+        intervals = (
             stats.gamma(1 / variance, 0, variance)
             if frailty == "gamma"
             else stats.invgauss(variance, 0, 1 / variance)
         )
         inputs = inputs_of(problem, {"interval": eta}, [1.0])
-        given = [problem.kernel(replace(inputs, eta={"interval": eta + u})).by_mother for u in logs]
-        return -special.logsumexp(np.array(given).T + law.logpdf(np.exp(logs)) + logs, b=0.25, axis=1).sum()
+        given = [problem.kernel(replace(inputs, eta={"interval": eta + u})).per_mother for u in logs]
+        return -special.logsumexp(
+            np.array(given).T + intervals.logpdf(np.exp(logs)) + logs, b=0.25, axis=1
+        ).sum()
 
     best = optimize.minimize(loss, [-1, -4, -1, 0])
     ours = (*np.exp(best.x[:2]), best.x[2], best.x[3] / 50, -best.fun)

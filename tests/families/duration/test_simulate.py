@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import bayes_fertility as bf
-from bayes_fertility.families.duration import replicate, twin
-from bayes_fertility.families.duration.forecast import spell_log_chances
-from bayes_fertility.families.duration.law import Law
-from bayes_fertility.parameters import as_parameters
+from bayes_fertility.families.duration.parts.survival import IntervalDistribution
+from bayes_fertility.families.duration.simulate import replicate, simulate
+from bayes_fertility.families.spells.forecast import spell_log_chances
+from bayes_fertility.spec.parameters import as_parameters
 from tests.families.duration.cases import DISTRIBUTIONS, FRAILTIES, duration_spec, full_problem, inputs_of
 
 SPEC = duration_spec(
@@ -46,17 +46,19 @@ def test_the_law_is_the_kernels_and_has_an_inverse(distribution, frailty):
     }
     values |= {(s.equation, s.term): value for s, value in zip(problem.scalars, scalars, strict=True)}
     table = problem.data.table
-    law = Law.of(problem.spec, as_parameters(values).to_frame().T, table)
+    intervals = IntervalDistribution.of(problem.spec, as_parameters(values).to_frame().T, table)
     eta = {name: problem.equations[name].design.predict(beta[name]) for name in beta}
     widths = np.where((table["closed"] == 1) & (table["window"] == 0), 1e-6 * table["months"], 1.0)
-    ours = np.bincount(table["mother"], spell_log_chances(law, table)[0] - np.log(widths))
-    assert ours == pytest.approx(problem.kernel(inputs_of(problem, eta, scalars)).by_mother, abs=1e-4)
+    ours = np.bincount(table["mother"], spell_log_chances(intervals, table)[0] - np.log(widths))
+    assert ours == pytest.approx(problem.kernel(inputs_of(problem, eta, scalars)).per_mother, abs=1e-4)
     months = np.array([9.0, 15, 25, 70])
-    assert law.months_at(law.log_survival(months))[0] == pytest.approx(np.tile(months, (len(table), 1)))
+    assert intervals.months_at(intervals.log_survival(months))[0] == pytest.approx(
+        np.tile(months, (len(table), 1))
+    )
 
 
 def test_a_twin_recovers_every_part():
-    data = twin(SPEC, TRUTH, 3000, np.random.default_rng(0))
+    data = simulate(SPEC, TRUTH, 3000, np.random.default_rng(0))
     summary = bf.fit(SPEC, data, method="ml", progress=False).summary.set_index(["equation", "term"])
     z = (summary["mean"] - TRUTH) / summary["sd"]
     assert z.abs().max(skipna=False) < 3 and summary["sd"].max() < 0.2
@@ -64,7 +66,7 @@ def test_a_twin_recovers_every_part():
 
 def test_replicates_at_the_truth_look_like_the_data():
     spec = SPEC.changed(window=0, twin={"from_ages": {"value": 0}})
-    first = twin(spec, TRUTH, 4000, np.random.default_rng(0))
+    first = simulate(spec, TRUTH, 4000, np.random.default_rng(0))
     again = replicate(spec, first, TRUTH, np.random.default_rng(1)).table
     pd.testing.assert_series_equal(again["mother"], first.table["mother"])
     closed = [table.query("closed == 1")["months"] for table in (first.table, again)]
@@ -73,7 +75,7 @@ def test_replicates_at_the_truth_look_like_the_data():
 
 
 def test_nuts_agrees_with_maximum_likelihood():
-    data = twin(SPEC, TRUTH, 400, np.random.default_rng(0))
+    data = simulate(SPEC, TRUTH, 400, np.random.default_rng(0))
     nuts, ml = (bf.fit(SPEC, data, method=method, progress=False) for method in ("nuts", "ml"))
     assert nuts.converged
     assert ((nuts.point - ml.point).abs().to_numpy() < 0.5 * ml.summary["sd"]).all()

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility import twins
-from bayes_fertility.counterfactuals import counterfactual
-from bayes_fertility.families import monthly
-from bayes_fertility.parameters import as_parameters
+from bayes_fertility.analysis import simulation
+from bayes_fertility.analysis.scenarios import counterfactual
+from bayes_fertility.families import Family
+from bayes_fertility.spec.parameters import as_parameters
 from tests.families.monthly.lives import spec_of
 
 TRUTH = as_parameters(
@@ -26,8 +26,10 @@ TRUTH = as_parameters(
 @pytest.fixture(scope="module")
 def fit():
     spec = spec_of("rain(9) + recent_births + recent_deaths", "recent_births")
-    women = twins.simulate(bf.load_spec("pitt-sigle"), 1200)
-    return bf.fit(spec, monthly.replicate(spec, women, TRUTH, np.random.default_rng(0)), method="ml")
+    women = simulation.simulate(bf.load_spec("pitt-sigle"), 1200)
+    return bf.fit(
+        spec, Family("monthly").replicate(spec, women, TRUTH, np.random.default_rng(0)), method="ml"
+    )
 
 
 def test_maximum_likelihood_recovers_the_parameters(fit):

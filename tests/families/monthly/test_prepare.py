@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.monthly import prepare
-from bayes_fertility.families.monthly.rows import rows_of
-from bayes_fertility.families.monthly.sample import setting_of
+from bayes_fertility.families.monthly.parts.rows import rows_of
+from bayes_fertility.families.monthly.parts.sample import setting_of
+from bayes_fertility.families.monthly.prepare import prepare
 from bayes_fertility.histories import century_month
 from tests.families.monthly.lives import START, column, rain_of, sample, spec_of
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from bayes_fertility import published, twins
-from bayes_fertility.families import monthly
-from bayes_fertility.families.monthly.chain import chain_of
-from bayes_fertility.families.monthly.cohort import Cohort
-from bayes_fertility.families.monthly.simulate import Children
-from bayes_fertility.families.monthly.twin_rain import draw_log_rain
-from bayes_fertility.parameters import as_parameters
-from bayes_fertility.spec import load_spec
+from bayes_fertility.analysis import simulation
+from bayes_fertility.families import Family
+from bayes_fertility.families.monthly.parts.chain import chain_of
+from bayes_fertility.families.monthly.parts.cohort import Cohort
+from bayes_fertility.families.monthly.parts.process import Children
+from bayes_fertility.families.monthly.parts.simulated_rain import draw_log_rain
+from bayes_fertility.spec import load_spec, published
+from bayes_fertility.spec.parameters import as_parameters
 from tests.families.monthly.lives import END, START, finest, inputs_of, sample, spec_of
 
 EFFECTS = {
@@ -28,7 +28,7 @@ def parameters_of(birth, mortality, effects=EFFECTS):
 @pytest.fixture(scope="module")
 def rural():
     spec = load_spec("pitt-sigle")
-    return monthly.prepare(spec, twins.simulate(spec)), twins.twin_parameters(spec)
+    return Family("monthly").prepare(spec, simulation.simulate(spec)), simulation.simulation_parameters(spec)
 
 
 def scores(problem, parameters):
@@ -62,14 +62,14 @@ def test_fitting_and_simulation_agree_on_every_history_variable(rural):
     spec = spec_of(*(" + ".join(list(terms)[1:]) for terms in (birth, mortality)))
     parameters, data = parameters_of(birth, mortality), rural[0].data
     twin_rich = data.with_table(data.table.assign(multiple=(data.table.index % 4 == 0) * 1.0))
-    drawn = monthly.replicate(spec, twin_rich, parameters, np.random.default_rng(0))
+    drawn = Family("monthly").replicate(spec, twin_rich, parameters, np.random.default_rng(0))
     assert drawn.table["multiple"].mean() > 0.15
-    assert np.abs(scores(monthly.prepare(spec, drawn), parameters)).max() < 4
+    assert np.abs(scores(Family("monthly").prepare(spec, drawn), parameters)).max() < 4
 
 
 def test_a_replicate_keeps_the_women_and_obeys_the_risk_set():
     parameters = parameters_of({"Intercept": 30.0}, {"Intercept": 30.0}, effects={})
-    table = monthly.replicate(spec_of(), sample(), parameters, np.random.default_rng(0)).table
+    table = Family("monthly").replicate(spec_of(), sample(), parameters, np.random.default_rng(0)).table
     assert table.groupby("mother")["region"].first().tolist() == ["north", "south", "south", "north"]
     for _, hers in table.groupby("mother"):
         assert hers["born"].unique().tolist() == list(range(START, END + 1, 9))
@@ -79,7 +79,7 @@ def test_a_replicate_keeps_the_women_and_obeys_the_risk_set():
 
 def test_a_twin_read_back_without_its_rain_gets_it_again(rural):
     problem = rural[0]
-    again = monthly.prepare(problem.spec, problem.data.with_rain(None))
+    again = Family("monthly").prepare(problem.spec, problem.data.with_rain(None))
     assert again.data.rain.table.equals(problem.data.rain.table)
 
 
@@ -117,8 +117,8 @@ def test_a_long_memory_has_no_chain():
 
 def test_derive_gives_the_descriptives_the_rho_scale_and_the_seasons(rural):
     problem, parameters = rural
-    derived = monthly.derive(problem, parameters, parameters.to_frame().T)
-    rows = published.printed(problem.spec, "descriptive")
+    derived = Family("monthly").derive(problem, parameters, parameters.to_frame().T)
+    rows = published.rows_for(problem.spec, "descriptive")
     assert set(zip(rows["equation"], rows["term"], strict=True)) <= set(derived.quantities)
     assert derived.quantities["rho", "birth"] == pytest.approx(0.44944)
     table = problem.data.table

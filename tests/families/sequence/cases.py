@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_fertility.families.base import Inputs
-from bayes_fertility.families.sequence import prepare
+from bayes_fertility.families.sequence.prepare import prepare
+from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.histories import Histories
-from bayes_fertility.spec.sequence import SequenceSpec
 
 EQUATIONS = {"mortality": "x", "first_mortality": "x", "interval": "x", "continuation": "x"}
 LINES = {
@@ -84,7 +84,7 @@ def make_inputs(problem, loadings=LOADINGS, lines=LINES, sigma=0.45, kappa=0.3):
 def with_sizes(problem, **sizes):
     """The kernel with other numbers of nodes, in the directions that it has."""
     rule = problem.kernel.sizes
-    return problem.kernel.with_rule(
+    return problem.kernel.with_quadrature(
         replace(rule, **{name: n for name, n in sizes.items() if getattr(rule, name)})
     )
 

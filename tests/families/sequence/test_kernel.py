@@ -43,8 +43,8 @@ def test_a_three_birth_mother_against_adaptive_integration():
         pytest.skip("needs SciPy 1.15")
     expected = np.log(integrate.cubature(density, [-7] * 3, [7] * 3, rtol=1e-6).estimate)
     place = problem.mothers["mother"] == 99
-    assert with_sizes(problem, **FINE)(inputs).by_mother[place] == pytest.approx(expected, abs=1e-6)
-    assert problem.kernel(inputs).by_mother[place] == pytest.approx(expected, abs=0.01)
+    assert with_sizes(problem, **FINE)(inputs).per_mother[place] == pytest.approx(expected, abs=1e-6)
+    assert problem.kernel(inputs).per_mother[place] == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -53,9 +53,9 @@ def test_every_mother_against_a_product_rule(model):
     inputs = make_inputs(problem)
     expected = integrated(problem, inputs)
     result = with_sizes(problem, **FINE)(inputs)
-    assert_allclose(result.by_mother, expected, atol=2e-5)
-    assert result.value == pytest.approx(inputs.weights @ result.by_mother, rel=1e-12)
-    assert_allclose(with_sizes(problem, fine=4, coarse=4, second=4)(inputs).by_mother, expected, atol=0.05)
+    assert_allclose(result.per_mother, expected, atol=2e-5)
+    assert result.value == pytest.approx(inputs.weights @ result.per_mother, rel=1e-12)
+    assert_allclose(with_sizes(problem, fine=4, coarse=4, second=4)(inputs).per_mother, expected, atol=0.05)
 
 
 def test_interpolation_carries_a_sharp_continuation_effect():
@@ -63,10 +63,10 @@ def test_interpolation_carries_a_sharp_continuation_effect():
     loadings = LOADINGS * [[0.7], [0.7], [2.0], [0.7]]
     inputs = make_inputs(problem, loadings)
     expected = integrated(problem, inputs, size=45)
-    assert np.abs(problem.kernel(inputs).by_mother - expected).max() > 0.05
-    assert_allclose(with_sizes(problem, fine=23)(inputs).by_mother, expected, atol=0.01)
+    assert np.abs(problem.kernel(inputs).per_mother - expected).max() > 0.05
+    assert_allclose(with_sizes(problem, fine=23)(inputs).per_mother, expected, atol=0.01)
     assert_allclose(
-        with_sizes(problem, fine=43, coarse=9, second=9, third=9)(inputs).by_mother, expected, atol=1e-4
+        with_sizes(problem, fine=43, coarse=9, second=9, third=9)(inputs).per_mother, expected, atol=1e-4
     )
 
 
@@ -76,7 +76,7 @@ def test_the_series_in_the_third_direction_is_of_third_order():
     def error(scale):
         inputs = make_inputs(problem, np.array([[0.1, 0, 0], [0, 0.05 * scale, 0], [0, 0, 0.1], [0, 0.5, 0]]))
         series, nodes = (
-            with_sizes(problem, **FINE | {"third": third})(inputs).by_mother for third in (1, 13)
+            with_sizes(problem, **FINE | {"third": third})(inputs).per_mother for third in (1, 13)
         )
         return np.abs(series - nodes).max()
 
@@ -91,7 +91,7 @@ def test_refining_ends_at_a_rule_that_is_accurate_for_large_loadings():
     while finer := rule.finer():
         rule = finer[0]
     assert_allclose(
-        problem.kernel.with_rule(rule)(inputs).by_mother, integrated(problem, inputs, 60), atol=2e-4
+        problem.kernel.with_quadrature(rule)(inputs).per_mother, integrated(problem, inputs, 60), atol=2e-4
     )
 
 
@@ -140,7 +140,7 @@ def test_zero_loadings_are_ordinary(zero):
     loadings[zero] = 0.0
     inputs = make_inputs(problem, loadings)
     result = with_sizes(problem, **FINE)(inputs)
-    assert_allclose(result.by_mother, integrated(problem, inputs), atol=1e-4)
+    assert_allclose(result.per_mother, integrated(problem, inputs), atol=1e-4)
     nearby = with_sizes(problem, **FINE)(make_inputs(problem, loadings + 1e-4 * (LOADINGS != 0)))
     assert_allclose(result.loadings, nearby.loadings, atol=0.1)
 
@@ -150,8 +150,8 @@ def test_fourteen_births_far_in_the_tails_keep_their_value():
     lines = LINES | {"mortality": (-45.0, 0.3), "first_mortality": (40.0, 0.0), "continuation": (-15.0, 0.4)}
     inputs = make_inputs(problem, LOADINGS / 50, lines)
     result = with_sizes(problem, **FINE)(inputs)
-    assert result.by_mother.min() < -3000
-    assert_allclose(result.by_mother, integrated(problem, inputs, lines=lines), rtol=1e-6)
+    assert result.per_mother.min() < -3000
+    assert_allclose(result.per_mother, integrated(problem, inputs, lines=lines), rtol=1e-6)
     assert_exact_gradient(with_sizes(problem, fine=9), inputs)
 
 
@@ -166,7 +166,7 @@ def test_odd_values_give_finite_results(model):
             result = kernel(
                 make_inputs(problem, loadings, lines, sigma, kappa=rng.choice([0, 1e-12, 0.5, 1]))
             )
-            assert np.isfinite(np.concatenate([result.by_mother, result.scalars, *result.loadings])).all()
+            assert np.isfinite(np.concatenate([result.per_mother, result.scalars, *result.loadings])).all()
             assert np.isfinite(np.concatenate(list(result.eta.values()))).all()
 
 
@@ -177,8 +177,8 @@ def test_results_depend_neither_on_threads_nor_on_the_other_mothers():
     assert one.value == three.value
     assert_array_equal(one.loadings, three.loadings)
     assert_array_equal(one.eta["interval"], three.eta["interval"])
-    by_mother = pd.Series(one.by_mother, index=problem.mothers["mother"])
-    assert_allclose(by_mother[few.mothers["mother"]], few.kernel(make_inputs(few)).by_mother, rtol=1e-12)
+    per_mother = pd.Series(one.per_mother, index=problem.mothers["mother"])
+    assert_allclose(per_mother[few.mothers["mother"]], few.kernel(make_inputs(few)).per_mother, rtol=1e-12)
 
 
 def test_predictors_of_the_wrong_length_are_refused():

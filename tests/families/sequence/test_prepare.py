@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.sequence import prepare
-from bayes_fertility.families.sequence.sample import outcomes_of
+from bayes_fertility.families.sequence.parts.sample import outcomes_of
+from bayes_fertility.families.sequence.prepare import prepare
 from bayes_fertility.histories import Histories, Spells, birth_variables
 from tests.families.sequence.cases import make_problem, make_spec, make_table
 

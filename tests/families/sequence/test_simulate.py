@@ -3,23 +3,23 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from bayes_fertility import twins
+from bayes_fertility.analysis import simulation
+from bayes_fertility.families.sequence.parts.process import HistoryProcess, Noise
 from bayes_fertility.families.sequence.simulate import AS_OBSERVED, first_births, replicate
-from bayes_fertility.families.sequence.simulate_process import Noise, Process
+from bayes_fertility.families.sequence.spec import SequenceScenario
 from bayes_fertility.histories import VARIABLES, Histories, birth_variables
 from bayes_fertility.spec import load_spec
-from bayes_fertility.spec.scenarios import SequenceScenario
-from tests.counterfactuals import toy
+from tests.analysis.scenarios import toy
 
 
 def steps(spec, scenario, draws=None, recorded=False):
     """The steps of a simulation without effects, with its women and random numbers."""
-    parameters = twins.twin_parameters(spec)
+    parameters = simulation.simulation_parameters(spec)
     draws = parameters.to_frame().T if draws is None else draws
-    women = first_births(twins.simulate(spec, mothers=300))
+    women = first_births(simulation.simulate(spec, mothers=300))
     noise = Noise(len(draws) * len(women), False, np.random.default_rng(1))
     effects = dict.fromkeys(spec.equations, np.zeros((len(draws), len(women))))
-    process = Process(spec, women, parameters.index, 0.5, scenario)
+    process = HistoryProcess(spec, women, parameters.index, 0.5, scenario)
     return list(process.births(draws, effects, noise, recorded)), women, noise
 
 
@@ -66,7 +66,7 @@ def by_hand(woman, row, noise, values, blind):
 @pytest.mark.parametrize("blind", [False, True])
 def test_a_batch_of_draws_equals_a_plain_loop_over_each_mother(blind):
     spec = toy.dynamic()
-    parameters = twins.twin_parameters(spec)
+    parameters = simulation.simulation_parameters(spec)
     draws = pd.DataFrame([parameters, parameters * 0.9]).sort_index(axis=1)
     draws["first_mortality"] = np.tile(parameters["first_mortality"].sort_index(), (2, 1))
     see = {"interval": {"died": 0}, "continuation": {"died": 0, "female": 0}} if blind else {}
@@ -91,7 +91,7 @@ def test_a_minimum_interval_is_never_broken():
 
 
 def test_a_twin_is_censored_as_a_survey_is():
-    table = twins.simulate(load_spec("van-soest-saha"), mothers=20_000).table
+    table = simulation.simulate(load_spec("van-soest-saha"), mothers=20_000).table
     assert (table["born"] + table["death_age"].fillna(0) <= table["observed_until"]).all()
     assert (table["observed_until"] - table["mother_born"]).max() == 45 * 12
     assert table["observed_until"].max() == 1272  # December 2005
@@ -102,7 +102,7 @@ def test_a_twin_is_censored_as_a_survey_is():
 @pytest.mark.parametrize(("errors", "cdf"), [("probit", stats.norm.cdf), ("logit", special.expit)])
 def test_deaths_stopping_and_sterilisation_have_their_probabilities(errors, cdf):
     twin = {"first_birth_year": {"value": 1950}, "assumed": {"continuation": {"kappa": 0.4}}}
-    data = twins.simulate(toy.static().changed(mortality_errors=errors, twin=twin), mothers=50_000)
+    data = simulation.simulate(toy.static().changed(mortality_errors=errors, twin=twin), mothers=50_000)
     births = birth_variables(data, 1)
     assert births.groupby(births["order"] > 1)["died"].mean().tolist() == pytest.approx(
         cdf([-0.5, -1]), abs=0.008
@@ -113,8 +113,8 @@ def test_deaths_stopping_and_sterilisation_have_their_probabilities(errors, cdf)
 
 def test_a_replicate_has_the_same_mothers_and_new_histories():
     spec = load_spec("bhalotra-van-soest")
-    data = twins.simulate(spec, mothers=3000)
-    again = replicate(spec, data, twins.twin_parameters(spec), np.random.default_rng(5))
+    data = simulation.simulate(spec, mothers=3000)
+    again = replicate(spec, data, simulation.simulation_parameters(spec), np.random.default_rng(5))
     fixed = ["mother", "cluster", "mother_born", "observed_until", "born", "religion"]
     pd.testing.assert_frame_equal(again.mothers()[fixed], data.mothers()[fixed])
     assert set(again.table) == set(data.table) and again.digest != data.digest

@@ -1,0 +1,1 @@
+"""What is done with a fit: comparisons, scenarios, predictions and checks."""

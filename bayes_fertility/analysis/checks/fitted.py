@@ -1,0 +1,61 @@
+"""A fit with its data beside it again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.errors import DataError
+from bayes_fertility.families.base import Method, Problem
+from bayes_fertility.histories import Data
+from bayes_fertility.inference import prepare
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.spec.formula import level_name
+
+
+@dataclass(frozen=True)
+class Fitted:
+    fit: Fit
+    likelihood: Likelihood
+
+    @classmethod
+    def of(cls, fit: Fit, data: Data, also: Sequence[str] = ()) -> Self:
+        """``also`` names columns of the file, or covariates of the recipe, to carry along."""
+        fit.require_same_data(data)
+        spec = fit.spec
+        if spec.recipe and (built := [name for name in also if name in spec.recipe.covariates]):
+            spec = spec.changed(recipe={"also": [*spec.recipe.also, *built]})
+        method: Method = "ml" if fit.method == "ml" else "nuts"
+        likelihood = Likelihood(prepare(spec, data.with_columns(also), method), bool(fit.run["weighted"]))
+        if likelihood.problem.spec.equations != fit.spec.equations:
+            raise DataError(
+                f"{data.source} lacks something that this fit used. If it was fitted with rain, give the "
+                "same table with --rain."
+            )
+        return cls(fit, likelihood)
+
+    @property
+    def problem(self) -> Problem:
+        return self.likelihood.problem
+
+    @property
+    def extended(self) -> bool:
+        """Whether the user added terms that the spec doesn't know of."""
+        return bool(self.fit.run.get("extended"))
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        return self.fit.draws[self.likelihood.layout.keys]
+
+    def cluster_effects(self, rows: np.ndarray) -> np.ndarray:
+        """Some of the draws, as (draws, equations with effects, clusters)."""
+        likelihood = self.likelihood
+        if not likelihood.clusters:
+            return np.zeros((len(rows), *likelihood.no_cluster_effects().shape))
+        labels = [level_name(label) for label in likelihood.cluster_labels]
+        saved = self.fit.tree["effects"]["cluster_effect"].sel(cluster_id=labels)
+        effects = saved.transpose("chain", "draw", "effect", "cluster_id").to_numpy()
+        return effects.reshape(-1, *effects.shape[2:])[rows].astype(float)

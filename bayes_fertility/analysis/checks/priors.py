@@ -1,0 +1,81 @@
+"""Draws from the priors, and how much of the posterior rests on them."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.analysis.checks.result import Finding
+from bayes_fertility.common.display import some_of
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.likelihood import ParameterLayout
+from bayes_fertility.inference.ml.coordinates import Coordinates
+from bayes_fertility.inference.priors import resolve_priors
+from bayes_fertility.spec.parameters import key_index
+
+SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Buerkner and Vehtari (2024)
+WIDE, AS_WIDE = 0.5, 0.8  # the posterior's width as a share of the prior's
+POWERS = (0.99, 1.01)
+UNDETERMINED, PULLED, DETERMINED = "not determined by the data", "pulled by the prior", "determined"
+
+
+def prior_draws(layout: ParameterLayout, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Reported parameters, drawn from the variables that the model itself has."""
+    import pymc as pm
+    import pytensor
+
+    from bayes_fertility.inference.hyperpriors import add_hyperpriors
+
+    coordinates = Coordinates(layout)
+    with pytensor.config.change_flags(cxx=""), pm.Model() as model:
+        add_hyperpriors(resolve_priors(layout), coordinates.vector(coordinates.start))
+        drawn = pm.draw([model[name] for name in layout.terms], count, random_seed=rng, mode="FAST_COMPILE")
+    return pd.DataFrame(
+        np.hstack([np.reshape(x, (count, -1)) for x in drawn]), columns=key_index(layout.keys)
+    )
+
+
+def _width(draws: pd.DataFrame) -> pd.Series:
+    return draws.quantile(0.9) - draws.quantile(0.1)
+
+
+def sensitivity_table(draws: pd.DataFrame, log_prior: np.ndarray, prior: pd.DataFrame) -> pd.DataFrame:
+    """Power scaling: how far each marginal posterior moves when the prior is raised to a power near 1.
+
+    `sensitivity` is the cumulative Jensen-Shannon distance per doubling of that power. `shift` is the mean's
+    move per doubling, in posterior sds: log 2 times its covariance with the log prior. Power scaling can't
+    move a flat prior, so `width`, the posterior's central 80% over the prior's, is looked at too.
+    """
+    from arviz_stats.base import array_stats
+
+    values, centred = draws.to_numpy(), log_prior - log_prior.mean()
+    weights = [np.exp((power - 1) * centred)[None] for power in POWERS]  # so near 1 that none needs smoothing
+    sensitivity = np.array(
+        [array_stats.power_scale_sense(column[None], *weights, *POWERS) for column in values.T], dtype=float
+    )
+    width = (_width(draws) / _width(prior).reindex(draws.columns)).to_numpy()
+    sensitive = sensitivity > SENSITIVE
+    undetermined = (width > AS_WIDE) | (sensitive & (width > WIDE))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shift = np.log(2) * (centred @ values) / len(values) / values.std(axis=0)
+    columns = {"sensitivity": sensitivity, "shift": shift, "width": width}
+    diagnosis = np.select([undetermined, sensitive], [UNDETERMINED, PULLED], DETERMINED)
+    return pd.DataFrame(columns | {"diagnosis": diagnosis}, index=draws.columns).reset_index()
+
+
+def prior_sensitivity(fit: Fit, prior: pd.DataFrame) -> Finding:
+    log_prior = fit.tree["sample_stats"]["log_prior"].to_numpy().ravel()
+    table = sensitivity_table(fit.draws, log_prior, prior)
+    worst_first = table.sort_values("sensitivity", ascending=False)
+    names = worst_first["equation"] + ": " + worst_first["term"]
+    parts = [
+        f"{words} {some_of(list(named))}"
+        for diagnosis, words in ((UNDETERMINED, "the data don't determine"), (PULLED, "the priors pull on"))
+        if len(named := names[worst_first["diagnosis"] == diagnosis])
+    ]
+    if not parts:
+        sentence = (
+            f"The data determine all {len(table)} parameters: stronger or weaker priors move none much."
+        )
+        return Finding("sensitivity", "pass", sentence, table)
+    count = (table["diagnosis"] != DETERMINED).sum()
+    sentence = f"Of {len(table)} parameters, the priors matter to {count}: {', and '.join(parts)}."
+    return Finding("sensitivity", "warn", sentence, table)

@@ -1,0 +1,171 @@
+"""Which checks a fit gets."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias, overload
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayes_fertility.analysis.checks import loo
+from bayes_fertility.analysis.checks.episodes import Episodes
+from bayes_fertility.analysis.checks.fitted import Fitted
+from bayes_fertility.analysis.checks.predictive import posterior_predictive, prior_predictive
+from bayes_fertility.analysis.checks.priors import prior_draws, prior_sensitivity
+from bayes_fertility.analysis.checks.result import Checks, Finding
+from bayes_fertility.analysis.checks.topics import posterior_topics
+from bayes_fertility.analysis.simulation import data_of
+from bayes_fertility.common.progress import Progress, no_progress
+from bayes_fertility.errors import InputError
+from bayes_fertility.histories import Data
+from bayes_fertility.histories.readers import read
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.fits.fit import by_name
+from bayes_fertility.numerics import evenly
+
+Fits = Sequence[Fit] | Mapping[str, Fit]
+Source: TypeAlias = Data | pd.DataFrame | str | Path | None
+Groups = str | Sequence[str] | None
+
+REPLICATES = 100
+MONTHLY_REPLICATES = 50  # each steps through every month of every life
+FEWEST_REPLICATES = 20
+_PRIOR_DRAWS = 500
+
+
+@overload
+def check(
+    fit: Fit,
+    data: Source = ...,
+    by: Groups = ...,
+    *,
+    draws: int | None = ...,
+    seed: int = ...,
+    progress: Progress = ...,
+) -> Checks: ...
+
+
+@overload
+def check(
+    fit: Fits,
+    data: Source = ...,
+    by: Groups = ...,
+    *,
+    draws: int | None = ...,
+    seed: int = ...,
+    progress: Progress = ...,
+) -> dict[str, Checks]: ...
+
+
+def check(
+    fit: Fit | Fits,
+    data: Source = None,
+    by: Groups = None,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Checks | dict[str, Checks]:
+    """Check a fit against its data, which a twin doesn't need. Each check ends in one sentence.
+
+    ``by`` names columns to group the predictive checks by, and ``draws`` is the number of replicates.
+    Given several fits of the same data, as a list or by name, it checks each and also compares them.
+    """
+    if (draws is not None and draws < FEWEST_REPLICATES) or seed < 0:
+        raise InputError(f"Checks need at least {FEWEST_REPLICATES} draws, and a seed from 0 up.")
+    groups = list(dict.fromkeys([by] if isinstance(by, str) else by or []))
+    progress("Preparing the data", 0, None)
+    with threadpool_limits(1):
+        fits = _with_data([fit] if isinstance(fit, Fit) else fit, data, groups)
+        if compared := len(fits) > 1:
+            loo.require_comparable(fits)
+        found = {name: _own_checks(each, groups, draws, seed, progress) for name, each in fits.items()}
+        scores = {
+            name: loo.scores_of(each, progress)
+            for name, each in fits.items()
+            if compared or (each.fit.method == "nuts" and not loo.obstacle(each))
+        }
+    ranking = loo.ranking(fits, scores) if compared else None
+    results = {}
+    for name, own in found.items():
+        findings = list(own.findings)
+        if fits[name].fit.method == "nuts":
+            reason = f"Not cross-validated: {loo.obstacle(fits[name])}."
+            findings += [
+                loo.influence(scores[name]) if name in scores else Finding("influence", "warn", reason)
+            ]
+        if ranking is not None:
+            findings.append(loo.standing(ranking, name))
+        results[name] = Checks(tuple(findings), own.notices)
+    return next(iter(results.values())) if isinstance(fit, Fit) else results
+
+
+def leave_one_out(fits: Fits, data: Source = None) -> pd.DataFrame:
+    """Only the comparison: fits of the same data, ranked by how well they predict a left-out mother."""
+    fitted = _with_data(fits, data, [])
+    if len(fitted) < 2:
+        raise InputError("A comparison needs at least two fits.")
+    loo.require_comparable(fitted)
+    with threadpool_limits(1):
+        return loo.ranking(fitted, {name: loo.scores_of(each, no_progress) for name, each in fitted.items()})
+
+
+def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, Fitted]:
+    given = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if not given or not all(isinstance(fit, Fit) for fit in given):
+        raise InputError("Give a fit, or several. A saved one is opened with load_fit(folder).")
+    named = by_name(fits)
+    if len({fit.run["digest"] for fit in given}) > 1:
+        sources = "; ".join(f"{name}: {fit.run['source']}" for name, fit in named.items())
+        raise InputError(
+            f"Only fits of the same data can be compared, and these differ ({sources}). Fit each variant "
+            "to one file; `simulate` writes a twin to one."
+        )
+    data = data_of(given[0], None if source is None else read(source))
+    return {name: Fitted.of(fit, data, groups) for name, fit in named.items()}
+
+
+def _own_checks(
+    fitted: Fitted, groups: Sequence[str], count: int | None, seed: int, progress: Progress
+) -> Checks:
+    """All but cross-validation."""
+    fit, episodes = fitted.fit, Episodes(fitted, groups)
+    topics, notices = posterior_topics(episodes, groups), list(episodes.notices)
+    posterior_rng, prior_rng = np.random.default_rng(seed).spawn(2)
+    usual = MONTHLY_REPLICATES if fit.spec.family == "monthly" else REPLICATES
+    count, findings = count or usual, []
+    if not fit.converged:
+        findings.append(
+            Finding("convergence", "warn", "The fit has not converged, so trust no check of it yet.")
+        )
+    if fitted.extended:
+        sentence = (
+            "No predictive check was made: replicates would lack the terms that were added to the model."
+        )
+        findings.append(Finding("replicates", "warn", sentence))
+    else:
+        # The normal approximation strays where a likelihood is flat, so an estimate is taken as it stands.
+        draws = fit.point.to_frame().T if fit.method == "ml" else fitted.draws
+        rows = np.resize(evenly(np.arange(len(draws)), count), count)
+        findings += posterior_predictive(episodes, topics, draws.iloc[rows], posterior_rng, progress)
+    if fit.method == "ml":
+        notices.append(
+            "Maximum likelihood has no priors to check, and is cross-validated only in a comparison."
+        )
+        return Checks(tuple(findings), tuple(notices))
+
+    progress("Drawing from the priors", 0, None)
+    prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
+    if not fitted.extended:
+        findings.append(
+            prior_predictive(episodes, prior[: max(count, usual)], fit.point, prior_rng, progress)
+        )
+    if fit.run["weighted"]:
+        sentence = (
+            "The priors' influence was not measured: a weighted fit's draws are stretched after sampling."
+        )
+        findings.append(Finding("sensitivity", "warn", sentence))
+    else:
+        findings.append(prior_sensitivity(fit, prior))
+    return Checks(tuple(findings), tuple(notices))

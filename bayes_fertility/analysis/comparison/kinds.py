@@ -1,0 +1,123 @@
+"""What a comparison may claim, which depends on the data that was fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from bayes_fertility.spec import Spec, load_spec, published, shipped_names
+
+COUNT_TOLERANCE = 0.02
+LIMITS = {"replication": 0.5, "recovery": 3.0}  # of |z|, for agreement
+
+_MEANINGS = {
+    "replication": "The data is the paper's own survey. z is the difference over the printed standard "
+    "error, and agrees within 0.5.",
+    "recovery": "The data is a synthetic twin, simulated from the printed estimates. z is the difference "
+    "over our sd, and agrees within 3. This tests the software, and says nothing of the paper.",
+    "transfer": "The data is not the paper's. The print is context, and there are no verdicts.",
+}
+# Keys of a spec that don't change the model.
+_DESCRIPTIVE = {"title", "citation", "description", "variants", "published", "twin", "scenarios", "recipe"}
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: Literal["replication", "recovery", "transfer"]
+    notes: tuple[str, ...] = ()
+    twin: Spec | None = None  # in a recovery, the spec that the data was simulated from
+
+    @property
+    def meaning(self) -> str:
+        return _MEANINGS[self.name]
+
+
+def counts_beside_published(spec: Spec, run: Mapping[str, Any]) -> pd.DataFrame:
+    """The printed sample sizes, each with `ours` where the fit has that count."""
+    counts = published.rows_for(spec, "count")
+    ours = {**run, **run.get("counts", {})}
+    return counts.assign(ours=pd.Series([ours.get(term) for term in counts["term"]], dtype=float))
+
+
+def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
+    if twin_of := run.get("twin_of"):
+        return _of_simulation(spec, twin_of)
+    replication = spec.recipe.replication_for(run.get("survey")) if spec.recipe else None
+    if replication is None:
+        return Kind("transfer")
+    counts = counts_beside_published(spec, run).dropna(subset=["ours", "value"])
+    listed = "; ".join(f"{row.term} {row.ours:,.0f}, printed {row.value:,.0f}" for row in counts.itertuples())
+    if len(counts) and ((counts["ours"] / counts["value"] - 1).abs() <= COUNT_TOLERANCE).all():
+        notes = [f"{replication.title}: {listed}."]
+        if run.get("weighted"):
+            notes.append("This fit uses the survey's weights. Check that the paper does.")
+        return Kind("replication", tuple(notes))
+    note = (
+        f"The file is {replication.title}, but this is no replication: our counts are not within "
+        f"{COUNT_TOLERANCE:.0%} of the print ({listed or 'none is printed'}). Check the variant, the "
+        "recipe's codes, and the mothers who were set aside."
+    )
+    return Kind("transfer", (note,))
+
+
+def _of_simulation(spec: Spec, twin_of: str) -> Kind:
+    """A recovery needs a twin of the same printed column, or of another model of the same sample."""
+    twin = _simulation_spec(spec, twin_of)
+    if twin is not None:
+        ours, theirs = published.published_variant(spec), published.published_variant(twin)
+        if ours == theirs:
+            return Kind("recovery", twin=twin)
+        lenders = (spec.published and spec.published.fill_from, spec.twin and spec.twin.variant)
+        if theirs in lenders and _sizes(spec) == _sizes(twin):
+            note = (
+                f'The twin was simulated from the column "{theirs}", so the printed values of "{ours}" are '
+                "not its truth: they are what the paper found when it fitted this other model."
+            )
+            return Kind("recovery", (note,), twin)
+    return Kind(
+        "transfer", (f'The data is a synthetic twin of "{twin_of}", and not of this printed column.',)
+    )
+
+
+def _simulation_spec(spec: Spec, twin_of: str) -> Spec | None:
+    model, _, variant = twin_of.partition(":")
+    twin = spec if model == spec.name else load_spec(model) if model in shipped_names() else None
+    if twin is None or (variant and variant not in twin.variant_names):
+        return None
+    twin = twin.with_variant(variant or None)
+    same = twin.published and spec.published and twin.published.tables == spec.published.tables
+    return twin if same else None
+
+
+def _sizes(spec: Spec) -> dict[str, float]:
+    counts = published.rows_for(spec, "count")
+    return dict(zip(counts["term"], counts["value"], strict=True))
+
+
+def departures(spec: Spec) -> list[str]:
+    """How the fitted model differs from the variant whose print it is compared with."""
+    column = published.published_variant(spec)
+    if column not in spec.variant_names:
+        return []
+    ours, theirs = (
+        _flat(s.model_dump(exclude=_DESCRIPTIVE | {"priors"})) for s in (spec, spec.with_variant(column))
+    )
+    found = []
+    for key in dict.fromkeys([*theirs, *ours]):
+        if ours.get(key) != theirs.get(key):
+            is_formula = key.startswith("equations.")
+            detail = f"{key} = {_shown(ours.get(key))} (printed: {_shown(theirs.get(key))})"
+            found.append(f"the {key.partition('.')[2]} equation" if is_formula else detail)
+    return found
+
+
+def _flat(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def _shown(value: Any) -> str:
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -1,0 +1,119 @@
+"""Several fits of the same data, ranked by log-likelihood, AIC and BIC."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.common.display import notebook_html
+from bayes_fertility.errors import DataError
+from bayes_fertility.inference.fits.fit import Fit, by_name
+from bayes_fertility.spec import published
+
+# Keys of a spec that decide what the likelihood is a probability of.
+_OUTCOME_KEYS = (
+    "death_before",
+    "windows",
+    "window",
+    "until_age",
+    "sterilisation",
+    "parities",
+    "children",
+    "ties",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking:
+    table: pd.DataFrame  # one row per fit, the lowest AIC first
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Fits of the same data, the lowest AIC first", self.notes, {"": self.table})
+
+
+def _count(fit: Fit, name: str) -> Any:
+    return {**fit.run, **fit.run.get("counts", {})}.get(name)
+
+
+def criteria(fit: Fit) -> dict[str, float]:
+    """AIC = -2 log L + 2k and BIC = -2 log L + k log n, for k parameters and n mothers."""
+    value, size, mothers = np.array(
+        [fit.run.get("log_likelihood"), fit.run.get("parameters"), _count(fit, "mothers")], dtype=float
+    )
+    aic, bic = -2 * value + 2 * size, -2 * value + size * np.log(mothers)
+    return {"parameters": size, "log_likelihood": value, "aic": aic, "bic": bic}
+
+
+def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
+    """Fits are named by the keys of a mapping, or else by their variants."""
+    named = by_name(fits)
+    _require_comparable(named)
+    table = pd.DataFrame(
+        {"fit": name, "variant": fit.spec.variant or "default", "method": fit.method, **criteria(fit)}
+        for name, fit in named.items()
+    ).astype({"parameters": int})
+    table["delta_aic"], table["delta_bic"] = (table[name] - table[name].min() for name in ("aic", "bic"))
+    table["published_log_likelihood"] = [_published_likelihood(fit) for fit in named.values()]
+    table = table.sort_values("aic", kind="stable", ignore_index=True)
+    best = [
+        table.loc[table["log_likelihood"].idxmax(), "fit"],
+        *(table.loc[table[name].idxmin(), "fit"] for name in ("aic", "bic")),
+    ]
+    notes = ["Best by log-likelihood: {}. By AIC: {}. By BIC: {}.".format(*best)]
+    if (table["method"] != "ml").any():
+        notes.append(
+            "AIC and BIC assume the maximum of the likelihood: for a close call, fit with --method ml."
+        )
+    if unsettled := [name for name, fit in named.items() if fit.run.get("converged") is False]:
+        notes.append(f"Not converged, so not to be relied on: {', '.join(unsettled)}.")
+    if any(fit.run.get("weighted") for fit in named.values()):
+        notes.append("These are weighted pseudo-likelihoods, for which AIC and BIC are only a rough guide.")
+    return Ranking(table, tuple(notes))
+
+
+def _published_likelihood(fit: Fit) -> float:
+    """Only for a variant that is itself a printed column."""
+    rows = published.rows_for(fit.spec, "fit")
+    values = rows.loc[rows["term"] == "log_likelihood", "as_printed"]
+    return (
+        values.iloc[0]
+        if len(values) and published.published_variant(fit.spec) == fit.spec.variant
+        else np.nan
+    )
+
+
+def _require_comparable(fits: Mapping[str, Fit]) -> None:
+    if len(fits) < 2:
+        raise DataError("A ranking needs at least two different fits.")
+
+    def differing(what: str, value: Callable[[Fit], Any]) -> list[str]:
+        values = {name: value(fit) for name, fit in fits.items()}
+        listed = ", ".join(f"{name}: {shown}" for name, shown in values.items())
+        return [f"they differ in {what} ({listed})"] if len(set(map(str, values.values()))) > 1 else []
+
+    problems = differing("their data", lambda fit: f"{fit.run.get('source')} {fit.run['digest'][:8]}")
+    if len({fit.run["digest"] for fit in fits.values()}) > 1:
+        problems[0] += "; fit them all to one file (`simulate` writes a twin to one)"
+    else:
+        problems = differing("the mothers fitted", lambda fit: _count(fit, "mothers"))
+    problems += differing("family", lambda fit: fit.spec.family)
+    problems += differing("the use of weights", lambda fit: bool(fit.run.get("weighted")))
+    if not problems:
+        for key in _OUTCOME_KEYS:
+            problems += differing(
+                f"`{key}`, which changes what is predicted",
+                lambda fit: getattr(fit.spec, key, None),  # noqa: B023
+            )
+    problems += [
+        f"{name} has no log-likelihood; fit it with --method ml"
+        for name, fit in fits.items()
+        if not np.isfinite(criteria(fit)["aic"])
+    ]
+    if problems:
+        raise DataError.listing("The ranking of these fits", problems)

@@ -1,0 +1,241 @@
+"""Predictions from a `duration` or `cox` fit, for a given woman, a group or a mother in the data."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.analysis import simulation
+from bayes_fertility.analysis.subjects import Subject, fitted_table, groups, mother_in, settings_of, women
+from bayes_fertility.common.files import write_csv
+from bayes_fertility.errors import InputError
+from bayes_fertility.families.cox.effects import cumulative_hazard
+from bayes_fertility.families.duration.parts.survival import IntervalDistribution, loadings_of
+from bayes_fertility.families.duration.spec import DurationSpec
+from bayes_fertility.families.spells.forecast import (
+    Curves,
+    Forecast,
+    Mixture,
+    band,
+    forecast,
+    spell_log_chances,
+)
+from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.histories import Data
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.numerics import evenly
+from bayes_fertility.spec.formula import level_name
+from bayes_fertility.spec.parameters import LEVELS
+
+DRAWS, GROUP_DRAWS = 1000, 200
+_MOST_ROWS = 200  # of a group; a larger one is thinned evenly, in the order of its chances of a birth
+_CURVE_STEP = 4
+_LATE = 0.01
+
+
+@dataclass(frozen=True, repr=False)
+class Prediction:
+    table: pd.DataFrame  # who, quantity, mean, lower, upper: the posterior mean and the central 95%
+    curves: pd.DataFrame  # who, months, survival, lower, upper: the chance of no birth yet
+    notices: tuple[str, ...]
+    unit: str  # of all its times
+
+    def save(self, folder: Path | str) -> None:
+        write_csv(self.table, Path(folder) / "predictions.csv")
+        write_csv(self.curves, Path(folder) / "prediction_curves.csv")
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(index=False, float_format="{:.3f}".format), *self.notices])
+
+
+@dataclass(frozen=True)
+class _CoxCurves:
+    """A Cox model has no stopping. Its curves stay level after the last birth in the data."""
+
+    hazard: Callable[[pd.DataFrame, np.ndarray], np.ndarray]
+    frame: pd.DataFrame
+    last: float
+    known: dict[bytes, np.ndarray]
+    effect: np.ndarray | float = 0.0
+
+    @property
+    def stopping(self) -> np.ndarray:
+        return np.zeros((1, 1, 1))
+
+    def moved(self, interval: np.ndarray | float, stopping: np.ndarray | float = 0.0) -> "_CoxCurves":
+        return replace(self, effect=self.effect + np.asarray(interval)[..., None])
+
+    def log_survival(self, months: np.ndarray | float) -> np.ndarray:
+        times = np.minimum(np.atleast_1d(months), self.last)
+        if (key := times.tobytes()) not in self.known:
+            hazard = self.hazard(self.frame, times.ravel())
+            self.known[key] = hazard if times.ndim == 1 else np.diagonal(hazard, 0, 1, 2)[..., None]
+        return -self.known[key] * np.exp(self.effect)
+
+
+def predict(
+    fit: Fit,
+    woman: Mapping[str, Any] | None = None,
+    *,
+    by: str | None = None,
+    where: str | None = None,
+    mother: object = None,
+    data: Data | None = None,
+    waited: float | None = None,
+    within: float = 24,
+    horizon: float | None = None,
+    effects: Literal["new", "zero"] = "new",
+) -> Prediction:
+    """The survival curve, the expected and median spacing, and the chances of a birth soon and of stopping.
+
+    ``woman`` sets covariates, and a list of values gives one prediction each. The others stand at the
+    sample's median. With ``where`` (a condition) or ``by`` (a column) they are those of the spells of
+    ``data``, over which the prediction is averaged. With ``mother`` they are those of her last spell, and
+    her effects follow from her history. Any other woman is new, with effects that are averaged over, or
+    with ``effects="zero"`` the median woman.
+
+    Everything is conditional on no birth in the ``waited`` months since the last one: by default none, or
+    the length of that mother's open spell. Spacings count from the last birth, and ``within`` from now. The
+    median is given another birth, and the mean given one by ``horizon``, by default the longest spell fitted.
+    """
+    _require_sense(fit, waited, within, horizon, effects, mother is not None, bool(by or where))
+    settings, notices = settings_of(fit, woman or {})
+    if mother is not None:
+        subjects = mother_in(fit, fitted_table(fit, simulation.data_of(fit, data)), mother, settings)
+    elif by or where:
+        subjects = groups(fit, simulation.data_of(fit, data), by, where, settings)
+    else:
+        subjects = women(fit, settings)
+    rows, curves = [], []
+    for subject in subjects:
+        start = subject.waited if waited is None else float(waited)
+        end = _horizon(fit, start, horizon)
+        found = _forecast(fit, subject, effects, start, within, end)
+        rows += [(subject.name, name, *_summary(x)) for name, x in _quantities(fit, found, within).items()]
+        survival = found.survival[:, ::_CURVE_STEP]
+        columns = {"months": found.months[::_CURVE_STEP], "survival": survival.mean(axis=0), **band(survival)}
+        curves.append(pd.DataFrame({"who": subject.name, **columns}))
+        notices += [*subject.notices, *_cautions(fit, found, start, within, end)]
+    notices += [text for text in fit.notices if text.startswith("The stopping share")]
+    if not fit.converged:
+        notices.append("The fit has not converged, so these predictions can't be relied on.")
+    table = pd.DataFrame(rows, columns=["who", "quantity", "mean", "lower", "upper"])
+    unit = fit.spec.time_unit
+    return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit)
+
+
+def _require_sense(
+    fit: Fit,
+    waited: float | None,
+    within: float,
+    horizon: float | None,
+    effects: str,
+    mother: bool,
+    group: bool,
+) -> None:
+    checks = {
+        f"predictions are for the duration and cox families, and this fit is of {fit.spec.family}. "
+        "Use `counterfactual` for it.": isinstance(fit.spec, SpellsSpec),
+        f"`waited` is a time from 0 up, not {waited}.": waited is None or 0 <= waited < np.inf,
+        f"`within` is a time above 0, not {within}.": 0 < within < np.inf,
+        f"`horizon` is a time above 0, not {horizon}.": horizon is None or 0 < horizon < np.inf,
+        f'`effects` is "new" or "zero", not "{effects}".': effects in ("new", "zero"),
+        "ask for either a `mother` or a group (`by`, `where`).": not (mother and group),
+        'a `mother` in the data has effects of her own; leave out effects "zero".': not mother
+        or effects != "zero",
+    }
+    if problems := [text for text, holds in checks.items() if not holds]:
+        raise InputError.listing(fit.spec.name, problems)
+
+
+def _last_birth(fit: Fit) -> float:
+    """The time beyond which the fit says nothing."""
+    return np.inf if isinstance(fit.spec, DurationSpec) else float(fit.tables["baseline"]["months"].max())
+
+
+def _horizon(fit: Fit, waited: float, asked: float | None) -> float:
+    if not isinstance(fit.spec, DurationSpec):
+        horizon, remedy = (
+            min(asked or np.inf, _last_birth(fit)),
+            "A Cox model's curve ends at the last birth.",
+        )
+    else:
+        longest = float(fit.tables["covariates"].set_index("variable").loc["months", "highest"])
+        horizon, remedy = asked or max(longest, 1.5 * waited), "Raise `horizon`."
+    if waited >= horizon:
+        raise InputError(f"She has waited {waited:g}, and the prediction ends at {horizon:g}. {remedy}")
+    return horizon
+
+
+def _curves(fit: Fit, draws: pd.DataFrame, frame: pd.DataFrame) -> Curves:
+    if isinstance(fit.spec, DurationSpec):
+        return IntervalDistribution.of(fit.spec, draws, frame)
+    return _CoxCurves(partial(cumulative_hazard, fit.spec, fit.tables, draws), frame, _last_birth(fit), {})
+
+
+def _forecast(
+    fit: Fit, subject: Subject, effects: str, waited: float, within: float, horizon: float
+) -> Forecast:
+    frame, shares, alone = subject.frame, subject.shares, len(subject.frame) == 1
+    picked = evenly(np.arange(len(fit.draws)), DRAWS if alone else GROUP_DRAWS)
+    draws = fit.draws.iloc[picked]
+    if len(frame) > _MOST_ROWS:
+        frame, shares = _thinned(fit, subject)
+    known = None if subject.history is None else _cluster_effects(fit, subject.cluster, picked)
+    loadings = loadings_of(fit.spec.effect_structure, draws, LEVELS if known is None else ("mother",))
+    mixture = Mixture.normal(loadings * (effects == "new"), step=0.25 if alone else 1.25)
+    if known is not None:
+        mixture = replace(mixture, effects=mixture.effects + known)
+    if subject.history is not None and len(subject.history):
+        given = mixture.applied(_curves(fit, draws, subject.history))
+        evidence = np.array([spell_log_chances(curves, subject.history).sum(axis=1) for curves in given])
+        mixture = replace(mixture, log_weights=mixture.log_weights + evidence)
+    return forecast(_curves(fit, draws, frame), mixture, shares / shares.sum(), waited, within, horizon)
+
+
+def _thinned(fit: Fit, subject: Subject) -> tuple[pd.DataFrame, np.ndarray]:
+    curves = _curves(fit, fit.point.to_frame().T, subject.frame)
+    usual = fit.tables["spells"]["median"].iloc[0]
+    order = np.argsort(((1 - curves.stopping) * np.expm1(curves.log_survival(usual))).ravel())
+    reached = np.cumsum(subject.shares[order]) / subject.shares.sum()
+    rows = order[np.searchsorted(reached, (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS)]
+    return subject.frame.iloc[rows], np.ones(_MOST_ROWS)
+
+
+def _cluster_effects(fit: Fit, cluster: object, picked: np.ndarray) -> np.ndarray | None:
+    """Her cluster's effects by equation and draw, if the fit has them."""
+    if not fit.spec.effects.cluster or "effects" not in fit.tree.children:
+        return None
+    saved = fit.tree["effects"]["cluster_effect"]
+    labels = [str(label) for label in saved["cluster_id"].to_numpy()]
+    values = (
+        saved.isel(cluster_id=labels.index(level_name(cluster))).to_numpy().reshape(-1, saved.sizes["effect"])
+    )
+    return np.broadcast_to(values, (len(fit.draws), values.shape[1]))[picked].T
+
+
+def _quantities(fit: Fit, found: Forecast, within: float) -> dict[str, np.ndarray]:
+    quantities = {
+        "expected_spacing": found.expected,
+        "median_spacing": found.median,
+        f"birth_within_{within:g}": found.within,
+    }
+    return quantities | ({"stopping": found.stopping} if "stopping" in fit.spec.equations else {})
+
+
+def _summary(values: np.ndarray) -> tuple[float, ...]:
+    """Blank where some draws have no value, as when the curve never falls to a half."""
+    return float(values.mean()), *map(float, band(values).values())
+
+
+def _cautions(fit: Fit, found: Forecast, waited: float, within: float, horizon: float) -> Iterator[str]:
+    if found.late.mean() > _LATE:
+        yield f"The expected spacing leaves out waits beyond {horizon:.4g}, over {_LATE:.0%} of all."
+    if np.isnan(found.median).any():
+        yield "A blank median lies beyond the end of the curve in some draws."
+    if waited + within > _last_birth(fit):
+        yield f"The Cox model knows of no birth after {_last_birth(fit):g}, so none is counted after then."

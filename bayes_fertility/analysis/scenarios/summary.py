@@ -1,0 +1,118 @@
+"""From simulated outcomes by draw to levels, changes, intervals and Monte Carlo errors."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.spec.scenarios import Scenario
+
+REPLACEMENT = {
+    "replacement_births": "Replacement births per death",
+    "replacement_survivors": "Replacement survivors per death",
+}
+COLUMNS = [
+    *("level", "change_percent", "lower", "upper", "published", "mc_error"),
+    *("level_lower", "level_upper", "change", "change_lower", "change_upper", "published_change"),
+]
+
+
+class Estimate(NamedTuple):
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    mc_error: np.ndarray
+
+
+def estimate(values: np.ndarray, posterior: bool) -> Estimate:
+    """The mean and 95% interval of an outcome's expected value. The first two axes are draw and part.
+
+    A draw's value is its expectation plus the noise of one simulated sample. Half the difference between
+    two halves of the sample has the variance of that noise, and none of the posterior's. The draws are
+    shrunk toward their mean until that variance is gone, but never to less than the standard error of the
+    subtraction. Without a ``posterior`` all draws are the same parameters, and there is no interval.
+    """
+    with np.errstate(all="ignore"):
+        values = np.where(np.isfinite(values), values, np.nan)
+        whole, count = values[:, 0], len(values)
+        freedom = max(count - 1, 1)
+        mean, total = whole.mean(axis=0), whole.var(axis=0) * count / freedom
+        noise = np.nan_to_num(((values[:, 1] - values[:, 2]) / 2).var(axis=0)) * count / freedom
+        resolved = np.sqrt(2 * (total**2 + noise**2) / freedom)
+        kept = np.sqrt(np.where(total > 0, np.maximum(total - noise, resolved) / total, 0.0).clip(max=1))
+        lower, upper = mean + kept * (np.quantile(whole, [0.025, 0.975], axis=0) - mean)
+    if not posterior:
+        lower = upper = np.full_like(mean, np.nan)
+    return Estimate(mean, lower, upper, np.sqrt(total / count))
+
+
+def _figures(values: np.ndarray, benchmark: np.ndarray | None, posterior: bool) -> dict[str, np.ndarray]:
+    level = headline = estimate(values, posterior)
+    figures = {"level": level.mean, "level_lower": level.lower, "level_upper": level.upper}
+    if benchmark is not None:
+        with np.errstate(all="ignore"):
+            headline = estimate(100 * (values / benchmark - 1), posterior)
+        change = estimate(values - benchmark, posterior)
+        figures |= {"change": change.mean, "change_lower": change.lower, "change_upper": change.upper}
+        figures["change_percent"] = headline.mean
+    return figures | {"lower": headline.lower, "upper": headline.upper, "mc_error": headline.mc_error}
+
+
+def _replacement(values: np.ndarray, benchmark: np.ndarray, outcomes: list[str], per: str) -> np.ndarray:
+    """The births and survivors that the scenario takes away, over the deaths in one of the two worlds."""
+    counts = [outcomes.index("births"), outcomes.index("survivors")]
+    own, usual = values[:, :, counts, :1], benchmark[:, :, counts, :1]
+    births, survivors = np.split(own if per == "scenario" else usual, 2, axis=2)
+    with np.errstate(all="ignore"):
+        return (usual - own) / (births - survivors)
+
+
+def summarise(
+    simulated: Mapping[str, np.ndarray],
+    scenarios: Mapping[str, Scenario],
+    benchmarks: Mapping[str, str],
+    outcomes: list[str],
+    steps: Sequence[int],
+    posterior: bool,
+) -> pd.DataFrame:
+    """One row per scenario, outcome and `step`, which is missing for the overall figure.
+
+    A step that some draws never reach, such as a very high birth order, has no row.
+    """
+
+    def rows(name: str, names: list[str], figures: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        labels = pd.array([None, *steps][: figures["level"].shape[1]], dtype="Int64")
+        index = pd.MultiIndex.from_product([[name], names, labels], names=["scenario", "outcome", "step"])
+        table = pd.DataFrame({column: values.ravel() for column, values in figures.items()}, index=index)
+        return table.reindex(columns=COLUMNS).reset_index()
+
+    tables = []
+    for name, values in simulated.items():
+        benchmark = simulated[benchmarks[name]] if name in benchmarks else None
+        tables.append(rows(name, outcomes, _figures(values, benchmark, posterior)))
+        if benchmark is not None and (per := scenarios[name].replacement_per):
+            effects = _replacement(values, benchmark, outcomes, per)
+            tables.append(rows(name, list(REPLACEMENT), _figures(effects, None, posterior)))
+    return pd.concat(tables, ignore_index=True).dropna(subset="level").astype({"step": "Int64"})
+
+
+def with_published(table: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the printed figures.
+
+    A printed row's equation is the scenario. Its term is `outcome` or `outcome[step]`, and for a change in
+    the outcome's own unit `change(outcome)`.
+    """
+    values = dict(zip(zip(printed["equation"], printed["term"], strict=True), printed["value"], strict=True))
+    terms = table["outcome"] + ("[" + table["step"].astype("string") + "]").fillna("")
+    keys = list(zip(table["scenario"], terms, strict=True))
+    return table.assign(
+        published=[values.get(key, np.nan) for key in keys],
+        published_change=[values.get((name, f"change({term})"), np.nan) for name, term in keys],
+    )
+
+
+def published_notes(printed: pd.DataFrame) -> list[str]:
+    """What the printed rows' notes say, each once, with the scenarios that it concerns."""
+    noted = printed[printed["note"] != ""].groupby("note", sort=False)["equation"]
+    return [f"{', '.join(names.unique())}: {note}" for note, names in noted]

@@ -1,0 +1,168 @@
+"""Whom a prediction is for: a woman with chosen covariates, a group of spells, or a mother in the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.errors import InputError, suggest
+from bayes_fertility.families.duration.prepare import fitted_spells
+from bayes_fertility.families.duration.spec import DurationSpec
+from bayes_fertility.families.spells.intervals import spells_of
+from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.histories import Data
+from bayes_fertility.histories.selection import select_and_recode
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.spec.expressions import Expression
+from bayes_fertility.spec.formula import level_name
+
+MOST_SUBJECTS = 24
+_YES_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+Setting = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    frame: pd.DataFrame  # covariates, a row for each kind of spell that she or the group has
+    shares: np.ndarray = field(default_factory=lambda: np.ones(1))
+    waited: float = 0.0
+    history: pd.DataFrame | None = None  # of a mother in the data: her other spells
+    cluster: object = None
+    notices: tuple[str, ...] = ()
+
+
+def settings_of(fit: Fit, woman: Mapping[str, Any]) -> tuple[list[Setting], list[str]]:
+    """Every combination of the values asked for, and notices of those beyond the data's range."""
+    known, choices, problems, notices = fit.tables["covariates"], {}, [], []
+    for name, values in woman.items():
+        if name not in fit.tables["typical"]:
+            problems.append(f'the model has no covariate "{name}"; {suggest(name, fit.tables["typical"])}')
+            continue
+        own = known[known["variable"] == name]
+        try:
+            choices[name] = [_value(name, value, own) for value in np.ravel(np.array(values, dtype=object))]
+        except ValueError as error:
+            problems.append(str(error))
+            continue
+        lowest, highest = own["lowest"].min(), own["highest"].max()
+        if np.isfinite(lowest) and not all(lowest <= value <= highest for value in choices[name]):
+            notices.append(f"An extrapolation: in the data {name} runs from {lowest:.6g} to {highest:.6g}.")
+    if problems:
+        raise InputError.listing(fit.spec.name, problems)
+    _require_few(int(np.prod([len(values) for values in choices.values()])))
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())], notices
+
+
+def _value(name: str, value: object, known: pd.DataFrame) -> float | str:
+    """A value as the data has it. An unknown category would otherwise pass for the reference."""
+    levels = [str(level) for level in known["category"][known["lowest"].isna()]]
+    found: float | str = level_name(value).strip()
+    if known["lowest"].notna().any():
+        try:
+            found = float(_YES_NO.get(str(found).lower(), found))
+        except ValueError:
+            found = np.nan
+        if not np.isfinite(found):
+            raise ValueError(f'"{name}" is a number, not "{value}"')
+    if levels and level_name(found) not in levels:
+        raise ValueError(f'"{name}" has no category "{value}"; {suggest(str(value), levels)}')
+    return found
+
+
+def _require_few(count: int) -> None:
+    if not 1 <= count <= MOST_SUBJECTS:
+        raise InputError(f"That asks for {count:,} predictions. Ask for 1 to {MOST_SUBJECTS} at a time.")
+
+
+def _named(*parts: str, setting: Setting) -> str:
+    return ", ".join(
+        [*filter(None, parts), *(f"{name}={level_name(value)}" for name, value in setting.items())]
+    )
+
+
+def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
+    """The rows with the values set. A covariate that is newly switched on gets its usual date."""
+    switches = fit.spec.switches if isinstance(fit.spec, DurationSpec) else {}
+    usual = {
+        name: frame[name].where(frame[switch] != 0, fit.tables["typical"][name].iloc[0])
+        for switch in switches.keys() & setting.keys()
+        for name in switches[switch].variables - fit.spec.variables
+    }
+    return frame.assign(**usual | setting)
+
+
+def women(fit: Fit, settings: list[Setting]) -> list[Subject]:
+    return [
+        Subject(_named(setting=setting) or "median woman", _with(fit, fit.tables["typical"], setting))
+        for setting in settings
+    ]
+
+
+def fitted_table(fit: Fit, data: Data, also: frozenset[str] = frozenset()) -> pd.DataFrame:
+    """The spells of the fit, with the further columns ``also`` where the data has them."""
+    spec, data = select_and_recode(fit.spec, data.with_columns(also))
+    assert isinstance(spec, SpellsSpec)
+    return (fitted_spells(spec, data) if isinstance(spec, DurationSpec) else spells_of(spec, data)).table
+
+
+def groups(fit: Fit, data: Data, by: str | None, where: str | None, settings: list[Setting]) -> list[Subject]:
+    """The spells that meet ``where``, split by the column ``by``. They are weighted if the fit was."""
+    condition = Expression(where or "1")
+    needed = condition.variables | ({by} if by else set())
+    table = fitted_table(fit, data, needed)
+    if absent := sorted(needed.difference(table.columns)):
+        problems = [
+            f'no column "{name}" to pick a group by; {suggest(name, table.columns)}' for name in absent
+        ]
+        raise InputError.listing(data.source, problems)
+    table = table.assign(weight=table["weight"] if fit.run.get("weighted") else 1.0)
+    table = table[np.broadcast_to(condition.evaluate(table) == 1, len(table)) & (table["weight"] > 0)]
+    if table.empty:
+        raise InputError(f"{data.source}: none of the fitted spells has {where}. Change that condition.")
+    parts = {"": table}
+    if by:
+        parts = {f"{by}={level_name(value)}": part for value, part in table.groupby(by, observed=True)}
+    _require_few(len(parts) * len(settings))
+    subjects = []
+    for (name, part), setting in product(parts.items(), settings):
+        frame = _with(fit, part[list(fit.tables["typical"])], setting).assign(_=0)
+        kinds = frame.groupby(list(frame), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+        first = np.unique(kinds, return_index=True)[1]
+        label = _named(where or "", name, setting=setting)
+        subjects.append(Subject(label, frame.iloc[first], np.bincount(kinds, part["weight"])))
+    return subjects
+
+
+def mother_in(fit: Fit, table: pd.DataFrame, mother: object, settings: list[Setting]) -> list[Subject]:
+    """Her open spell, or if she has none, another spell like her last."""
+    wanted = level_name(mother).split()
+    names = {value: level_name(value) for value in table["mother"].unique()}
+    found = [value for value, name in names.items() if name.split() == wanted]
+    if len(found) != 1:
+        hint = suggest(level_name(mother), [" ".join(name.split()) for name in names.values()])
+        raise InputError(f'{fit.run["source"]}: no mother "{mother}" is among those fitted; {hint}')
+    hers = table[table["mother"] == found[0]]
+    last, name = hers.iloc[-1], f"mother {' '.join(wanted)}"
+    if last["closed"]:
+        waited, history = 0.0, hers
+        notices = [f"The last fitted spell of {name} ended in a birth. This is for a new spell like it."]
+    else:
+        waited, history, notices = float(last["months"]), hers.iloc[:-1], []
+    if not fit.spec.effects.mother:
+        notices.append("The model has no mother effects, so her earlier spells don't change the prediction.")
+    return [
+        Subject(
+            name=_named(name, setting=setting),
+            frame=_with(fit, hers.iloc[-1:], setting),
+            waited=waited,
+            history=history,
+            cluster=last.get("cluster"),
+            notices=tuple(notices),
+        )
+        for setting in settings
+    ]

@@ -1,0 +1,1 @@
+"""The PyMC parts that every family shares."""

@@ -1,0 +1,1 @@
+"""What every layer uses: writing files safely, showing progress, and formatting numbers."""

@@ -1,0 +1,73 @@
+"""Where shipped files live, and how output is written: whole or not at all, and safe in a spreadsheet."""
+
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from bayes_fertility.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_START = re.compile(r"^(?:\s*[=+\-@]|[\t\r])")
+_NUMBER = re.compile(r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
+
+
+def shipped(folder: Literal["models", "data"]) -> Path:
+    """The folder of specs or of printed tables: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, and move it into place only if the block succeeds."""
+    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: can't be written ({error.strerror}). Choose another place.") from error
+    finally:
+        if scratch.is_file():
+            scratch.unlink()
+
+
+def write_text(text: str, path: Path) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA_START.match(cell) and not _NUMBER.match(cell):
+        return "'" + cell
+    return cell
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.copy()
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].astype(object).map(_as_text)
+    with replacing(path) as scratch:
+        safe.rename(columns=_as_text).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def safe_name(text: str) -> str:
+    """A user's label as the name of one file or folder."""
+    return re.sub(r"[^\w.-]|^\.", "_", text) or "_"
+
+
+def as_json(value: Any) -> Any:
+    """``value`` in the types of strict JSON, which has no NaN."""
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value  # one of NumPy's scalars
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,146 @@
+"""What follows from a Cox fit: ratios, the baseline, predictions and the test of proportional hazards."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.families.base import Derived, Problem
+from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
+from bayes_fertility.families.cox.parts.baseline import Baseline, effect_sd, estimate_baseline
+from bayes_fertility.families.cox.parts.schoenfeld import GLOBAL, schoenfeld_test
+from bayes_fertility.families.cox.spec import CoxSpec
+from bayes_fertility.families.spells.profiles import covariate_table, profile_frame, typical
+from bayes_fertility.families.spells.ratios import ratio_table
+from bayes_fertility.families.spells.statistics import as_quantities, descriptives, kaplan_meier, log_rank
+from bayes_fertility.histories import Spells
+from bayes_fertility.spec import Spec
+from bayes_fertility.spec.parameters import LEVELS, Key
+
+SHORT = 24  # months
+_LEVEL = "(level sd)"
+_STEP = 0.02  # of a coefficient, in sds of its column; and of an effect's sd
+
+
+def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+    spec, spells, kernel = problem.spec, problem.data, problem.kernel
+    assert isinstance(spec, CoxSpec) and isinstance(spells, Spells) and isinstance(kernel, CoxKernel)
+    design, median = problem.equations["interval"].design, typical(spec, spells)
+    weight = np.asarray(problem.mothers.get("weight", np.ones(len(problem.mothers))), float)
+    weight = (weight / weight.mean())[kernel.mother]
+
+    def fitted(parameters: pd.Series) -> tuple[np.ndarray, Baseline]:
+        beta = parameters["interval"][list(design.terms)]
+        eta = design.predict(beta.to_numpy()) - spec.formulas["interval"].predict(beta, median)[0]
+        return eta, estimate_baseline(kernel.sets, eta, kernel.mother, weight, effect_sd(parameters))
+
+    eta, baseline = fitted(point)
+    log_steps = np.log(np.maximum(baseline.steps, 1e-300))
+    steps = pd.DataFrame({"months": kernel.sets.times, "events": kernel.sets.sizes, "log_step": log_steps})
+    spread = dict(zip(design.terms, np.sqrt(np.diag(design.covariance)), strict=True))
+    for key, value in point.items():
+        moved, step = point.copy(), _STEP / spread.get(key[1], 1.0)
+        moved[key] = value + step
+        steps[_slope(key)] = (np.log(np.maximum(fitted(moved)[1].steps, 1e-300)) - log_steps) / step
+        steps["log_step"] -= steps[_slope(key)] * value
+    steps[_LEVEL] = _level_sd(problem, point)
+
+    eta = eta + np.log(baseline.frailty)[kernel.mother]
+    tables = {
+        "ratios": ratio_table(point, draws, {"interval": "hazard ratio"}),
+        "typical": median,
+        "covariates": covariate_table(spec, spells),
+        "baseline_steps": steps,
+        "schoenfeld": schoenfeld_test(kernel.sets, design, eta, weight, efron=spec.ties != "breslow"),
+        "spells": descriptives(spells.table),
+        "kaplan_meier": kaplan_meier(spells.table, spec.groups),
+    }
+    if len(tests := log_rank(spells.table, spec.groups)):
+        tables["log_rank"] = tests
+    tables["baseline"] = _baseline_table(steps, point, draws)
+    quantities = _predictions(spec, tables, draws, profile_frame(spec, spells))
+    quantities |= as_quantities(tables["spells"])
+    for row in tests.itertuples():
+        quantities |= {
+            (row.group, "spells"): np.array([row.spells]),
+            (row.group, "log_rank_p"): np.array([row.p]),
+        }
+    return Derived(quantities, tables, _drift_notices(tables["schoenfeld"]))
+
+
+def _slope(key: Key) -> str:
+    return f"{key[0]}: {key[1]}"
+
+
+def _level_sd(problem: Problem, point: pd.Series) -> float:
+    """The baseline's level is uncertain by the mean of the sample's effects."""
+    sizes = {"mother": len(problem.mothers), "cluster": problem.counts.get("clusters", 1)}
+    return float(
+        np.hypot(*(point.get((level, "sd(interval)"), 0.0) / sizes[level] ** 0.5 for level in LEVELS))
+    )
+
+
+def _baseline_hazard(steps: pd.DataFrame, draws: pd.DataFrame, noisy: bool = True) -> np.ndarray:
+    """The median woman's cumulative hazard at each time of a birth, by draw.
+
+    The log of each jump is taken as linear in the parameters. Given them, a jump that rests on d births
+    is uncertain by a gamma factor of shape d and mean 1.
+    """
+    slopes = steps[[_slope(key) for key in draws.columns]].to_numpy()
+    jumps = np.exp(steps["log_step"].to_numpy() + draws.to_numpy() @ slopes.T)
+    if noisy:
+        rng, events = np.random.default_rng(0), steps["events"].to_numpy()
+        jumps *= rng.gamma(events, 1 / events, jumps.shape)
+        jumps *= np.exp(steps[_LEVEL].iloc[0] * rng.standard_normal((len(draws), 1)))
+    return np.cumsum(jumps, axis=1)
+
+
+def cumulative_hazard(
+    spec: Spec,
+    tables: Mapping[str, pd.DataFrame],
+    draws: pd.DataFrame,
+    frame: pd.DataFrame,
+    months: np.ndarray,
+) -> np.ndarray:
+    """By draw, row of ``frame`` and month, with effects of zero. NaN after the last birth in the data."""
+    steps, formula, beta = tables["baseline_steps"], spec.formulas["interval"], draws["interval"]
+    eta = formula.predict_draws(beta, frame) - formula.predict_draws(beta, tables["typical"])
+    times = steps["months"].to_numpy()
+    hazard = np.pad(_baseline_hazard(steps, draws), ((0, 0), (1, 0)))
+    hazard = np.where(months > times[-1], np.nan, hazard[:, np.searchsorted(times, months, side="right")])
+    return np.exp(eta)[:, :, None] * hazard[:, None, :]
+
+
+def _baseline_table(steps: pd.DataFrame, point: pd.Series, draws: pd.DataFrame) -> pd.DataFrame:
+    """The survival curve of the median woman, with effects of zero, and its 95% interval."""
+    hazard = _baseline_hazard(steps, point.to_frame().T, noisy=False)[0]
+    lower, upper = np.percentile(np.exp(-_baseline_hazard(steps, draws)), [2.5, 97.5], axis=0)
+    columns = {"cumulative_hazard": hazard, "survival": np.exp(-hazard), "lower": lower, "upper": upper}
+    return steps[["months", "events"]].assign(**columns)
+
+
+def _predictions(
+    spec: Spec, tables: Mapping[str, pd.DataFrame], draws: pd.DataFrame, profiles: pd.DataFrame
+) -> dict[Key, np.ndarray]:
+    """For each profile, the mean interval given a birth by the longest one seen, and P(interval <= 24)."""
+    times, quantities = tables["baseline_steps"]["months"].to_numpy(), {}
+    for name in profiles.index:
+        hazard = cumulative_hazard(spec, tables, draws, profiles.loc[[name]], np.r_[times, SHORT])[:, 0]
+        ended = -np.expm1(-hazard)
+        chances = np.diff(ended[:, :-1], prepend=0.0)
+        quantities["expected_spacing", name] = chances @ times / chances.sum(axis=1)
+        if times[-1] >= SHORT:
+            quantities[f"within_{SHORT}", name] = ended[:, -1]
+    return quantities
+
+
+def _drift_notices(tests: pd.DataFrame) -> tuple[str, ...]:
+    overall, terms = tests[tests["term"] == GLOBAL].iloc[0], tests[tests["term"] != GLOBAL]
+    if not overall["p"] < 0.05:
+        return ()
+    worst = ", ".join(f'"{term}"' for term in terms.nlargest(3, "chi2").query("p < 0.05")["term"])
+    return (
+        f"The Schoenfeld test rejects proportional hazards (p = {overall['p']:.2g})"
+        f"{', most of all for ' + worst if worst else ''}. Read those hazard ratios as averages over the "
+        "interval; schoenfeld.csv has each term.",
+    )

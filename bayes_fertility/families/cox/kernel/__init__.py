@@ -1,0 +1,1 @@
+"""The compiled log-likelihood of the `cox` family, and its gradient."""

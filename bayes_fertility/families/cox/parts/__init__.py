@@ -1,0 +1,1 @@
+"""What only the `cox` family's own files use."""

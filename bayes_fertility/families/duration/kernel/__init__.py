@@ -1,0 +1,1 @@
+"""The compiled log-likelihood of the `duration` family, and its gradient."""

@@ -1,0 +1,1 @@
+"""What only the `duration` family's own files use."""

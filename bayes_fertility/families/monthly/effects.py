@@ -1,0 +1,53 @@
+"""What follows from a monthly fit: descriptives, the paper's scale for the effects, and seasonal curves."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.families.base import Derived, Problem
+from bayes_fertility.families.monthly.parts.rain import MONTHS, RainSeries
+from bayes_fertility.families.monthly.parts.simulated_rain import MEAN, SD
+from bayes_fertility.families.monthly.parts.typical import Typical, typical_tables
+from bayes_fertility.families.monthly.spec import MonthlySpec
+from bayes_fertility.histories import Histories
+from bayes_fertility.spec.formula import INTERCEPT
+from bayes_fertility.spec.parameters import Key
+
+
+def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+    spec, data = problem.spec, problem.data
+    assert isinstance(spec, MonthlySpec) and isinstance(data, Histories)
+    figures = _descriptives(problem)
+    if spec.rain_lags and data.rain is not None:
+        figures |= _rain_moments(RainSeries.of(data.rain))
+    quantities = {key: np.array([value]) for key, value in figures.items()}
+    for equation in spec.REQUIRED:
+        if (key := ("mother", f"sd({equation})")) in draws:
+            sd = draws[key].to_numpy()
+            quantities["rho", equation] = sd / np.sqrt(1 + sd**2)
+    tables = typical_tables(spec, data)
+    return Derived(quantities, {**tables, "seasons": Typical.from_tables(spec, tables).seasons(draws)})
+
+
+def _descriptives(problem: Problem) -> dict[Key, float]:
+    """Means and sds over the children with a mortality term, of their deaths and of that equation's terms."""
+    design, counts = problem.equations["mortality"].design, problem.counts
+    died = counts["deaths"] / counts["children"]
+    figures = {
+        ("sample", "woman_months"): counts["woman_months"],
+        ("mean", "died"): died,
+        ("sd", "died"): np.sqrt(died * (1 - died)),
+    }
+    for term, mean, variance in zip(design.terms, design.means, np.diag(design.covariance), strict=True):
+        if term != INTERCEPT:
+            figures |= {("mean", term): mean, ("sd", term): np.sqrt(variance)}
+    return figures
+
+
+def _rain_moments(series: RainSeries) -> dict[Key, float]:
+    moments = {MEAN: series.normal, SD: series.per_year.std(axis=1, ddof=1).filled(np.nan)}
+    return {
+        (name, f"{region} {month}"): values[row, column]
+        for name, values in moments.items()
+        for row, region in enumerate(series.regions)
+        for column, month in enumerate(MONTHS)
+    }

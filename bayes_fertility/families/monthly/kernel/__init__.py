@@ -1,0 +1,1 @@
+"""The compiled log-likelihood of the `monthly` family, and its gradient."""

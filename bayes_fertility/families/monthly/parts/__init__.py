@@ -1,0 +1,1 @@
+"""What only the `monthly` family's own files use."""

@@ -1,0 +1,61 @@
+"""What a family's `predict.py` hands to the engine that runs scenarios."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.spec.parameters import EffectStructure
+
+
+class World(NamedTuple):
+    """A scenario, with draws on which its `off`, `coefficients` and `cut` have been carried out."""
+
+    scenario: Any
+    draws: pd.DataFrame
+
+
+class Simulator(Protocol):
+    @property
+    def outcomes(self) -> Mapping[str, str]:
+        """Each outcome's name, and its label with the unit."""
+
+    @property
+    def axis(self) -> str:
+        """What outcomes are broken down by, such as "order" or "month"."""
+
+    @property
+    def steps(self) -> Sequence[int]:
+        """The values along `axis`."""
+
+    @property
+    def batch(self) -> int:
+        """How many draws one call of `run` should get."""
+
+    @property
+    def repeats(self) -> int:
+        """How many draws to simulate unless the user says."""
+
+    @property
+    def exact(self) -> bool:
+        """True if `run` gives expectations free of noise, so that one set of parameters needs one run."""
+
+    @property
+    def structure(self) -> EffectStructure: ...
+
+    @property
+    def notices(self) -> Sequence[str]: ...
+
+    def problems(self, scenario: Any, spec: Any) -> list[str]:
+        """What is wrong with the family's own keys of a scenario, if it were run under ``spec``."""
+
+    def run(self, worlds: Sequence[World], rng: np.random.Generator) -> np.ndarray:
+        """Outcomes with the axes world, draw, part, outcome, step. Several threads call this at once.
+
+        All worlds get the same random numbers, and each draw its own. The three parts are all women, and
+        two independent halves of them. Step 0 is the overall figure; `steps` follow. NaN is "none".
+        """
+
+    def tables(self, draws: pd.DataFrame) -> Mapping[str, pd.DataFrame]:
+        """Any further tables; each is written as NAME.csv."""

@@ -1,0 +1,55 @@
+"""What follows from a fit of the sequence family: descriptives, marginal effects and the effects' totals."""
+
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.families.base import Derived, Problem
+from bayes_fertility.families.sequence.parts.descriptives import descriptives
+from bayes_fertility.families.sequence.parts.marginal_effects import marginal_effects, split_persistence
+from bayes_fertility.families.sequence.spec import SequenceSpec
+from bayes_fertility.histories import Histories, birth_variables
+from bayes_fertility.spec.parameters import LEVELS, EffectStructure, Key
+
+
+def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+    spec, data = problem.spec, problem.data
+    assert isinstance(spec, SequenceSpec) and isinstance(data, Histories)
+    births = birth_variables(data, spec.death_before)
+    sample = descriptives(spec, births)
+    raw = 100 * (
+        sample.get("mean(died|previous_died)", np.nan) - sample.get("mean(died|previous_survived)", np.nan)
+    )
+    quantities = {("sample", term): np.array([value]) for term, value in sample.items()}
+    quantities |= marginal_effects(spec, births, draws)
+    quantities |= split_persistence(spec, births, draws, raw)
+    quantities |= effect_totals(problem.effects, draws)
+    return Derived(quantities)
+
+
+def effect_totals(structure: EffectStructure, draws: pd.DataFrame) -> dict[Key, np.ndarray]:
+    """Each level's lower triangle of loadings L, and the covariance of mother plus cluster effects.
+
+    The levels are independent, so the total covariance is the sum of their L L'.
+    """
+    names = structure.equations
+    levels = [level for level in LEVELS if level in draws.columns.get_level_values(0)]
+    if not levels:
+        return {}
+    quantities: dict[Key, np.ndarray] = {}
+    total = np.zeros((len(draws), len(names), len(names)))
+    for level in levels:
+        loadings = np.array([structure.loadings(draw, level)[: len(names)] for _, draw in draws.iterrows()])
+        total += loadings @ loadings.transpose(0, 2, 1)
+        for j, i in combinations_with_replacement(range(len(names)), 2):
+            quantities[level, f"loading({names[i]},{names[j]})"] = loadings[:, i, j]
+    sd = np.sqrt(total.diagonal(axis1=1, axis2=2))
+    for i, name in enumerate(names):
+        quantities["total", f"sd({name})"] = sd[:, i]
+        quantities["total", f"var({name})"] = total[:, i, i]
+    for i, j in combinations(range(len(names)), 2):
+        pair = f"{names[i]},{names[j]}"
+        quantities["total", f"cov({pair})"] = total[:, i, j]
+        quantities["total", f"corr({pair})"] = total[:, i, j] / np.maximum(sd[:, i] * sd[:, j], 1e-300)
+    return quantities

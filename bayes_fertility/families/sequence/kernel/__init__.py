@@ -1,0 +1,1 @@
+"""The compiled log-likelihood of the `sequence` family, and its gradient."""

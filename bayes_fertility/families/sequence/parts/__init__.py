@@ -1,0 +1,1 @@
+"""What only the `sequence` family's own files use."""

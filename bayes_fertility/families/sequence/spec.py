@@ -1,0 +1,61 @@
+"""The keys of a spec in the `sequence` family."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, FiniteFloat
+
+from bayes_fertility.spec.base import Spec
+from bayes_fertility.spec.parameters import EffectStructure
+from bayes_fertility.spec.scenarios import Scenario, Value
+from bayes_fertility.spec.simulation import Margin, Share, Simulation
+
+
+class SequenceSimulation(Simulation):
+    """A twin of whole birth histories.
+
+    The first birth is placed by ``first_birth_year`` or else by ``age_at_interview``. Ages are exact years
+    and dates are fractional years. Dates that put the first birth after the interview are drawn again.
+    """
+
+    interview_year: Margin = Margin(value=2000)
+    age_at_first_birth: Margin = Margin(mean=20, sd=3.5, lower=12)
+    age_at_interview: Margin = Margin(lower=15, upper=50)
+    first_birth_year: Margin | None = None
+    female: Share = 0.488
+
+
+class SequenceScenario(Scenario):
+    """A change to whole birth histories. Text is a category, or for a number an expression."""
+
+    SETTINGS: ClassVar[tuple[str, ...]] = ("horizon", "max_births", "max_age")
+
+    # By equation, values that it sees in place of the true ones. Whatever follows from `died` and `female`
+    # follows suit, so an equation that sees `died = 0` also counts dead children as surviving.
+    see: dict[str, dict[str, Value]] = {}
+    set: dict[str, Value] = {}  # covariates, or `female`, for every equation
+    min_interval: Annotated[FiniteFloat, Field(ge=0)] = 0  # months; an earlier birth is postponed to this
+    horizon: Literal["completed", "observed"] = "completed"
+    max_births: Annotated[int, Field(ge=1, le=40)] = 20
+    max_age: Annotated[float, Field(ge=15)] = 50
+
+
+class SequenceSpec(Spec):
+    """Each birth is followed by the child's death or survival, the choice to go on, and an interval."""
+
+    REQUIRED: ClassVar[tuple[str, ...]] = ("mortality", "first_mortality", "interval")
+    OPTIONAL: ClassVar[tuple[str, ...]] = ("continuation",)
+
+    death_before: int = Field(default=1, ge=1)  # a death counts if its age in completed months is less
+    mortality_errors: Literal["probit", "logit"] = "probit"
+    first_loading: Literal["free", "proportional"] = "free"
+    until_age: float | None = Field(default=None, ge=15, le=70)  # no birth is observed after this birthday
+    windows: bool = True  # false takes every date as exact
+    sterilisation: bool = True  # false ignores the data's `sterilised`
+
+    twin: SequenceSimulation | None = Field(default=None, repr=False)
+    scenarios: dict[str, SequenceScenario] = Field(default={}, repr=False)  # type: ignore[assignment]
+
+    @property
+    def effect_structure(self) -> EffectStructure:
+        own = tuple(name for name in ("mortality", "interval", "continuation") if name in self.equations)
+        return EffectStructure(own, first_birth="first_mortality", link=self.first_loading)

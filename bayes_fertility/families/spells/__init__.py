@@ -1,0 +1,1 @@
+"""What the two families of single birth intervals, `duration` and `cox`, share."""

@@ -1,0 +1,63 @@
+"""The women that a spec predicts for: the sample's median woman, with some covariates set."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.families.spells.intervals import variables_of
+from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.histories import Spells
+from bayes_fertility.spec.formula import level_name
+
+
+def typical(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
+    """One row: the lower median over spells of each of the spec's variables, or its commonest category."""
+    row = {}
+    for name in sorted(variables_of(spec).intersection(spells.table.columns)):
+        column = spells.table[name].dropna()
+        if pd.api.types.is_numeric_dtype(column):
+            row[name] = column.astype(float).quantile(0.5, interpolation="lower")
+        else:
+            row[name] = column.mode().iloc[0]
+    return pd.DataFrame(row, index=[0])
+
+
+def profile_frame(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
+    """One row per profile, indexed by its name.
+
+    A profile that sets a variable which this model lacks is left out: it would only repeat another.
+    """
+    median = typical(spec, spells).iloc[0].to_dict()
+    usable = {name: values for name, values in spec.profiles.items() if set(values) <= set(median)}
+    problems = []
+    for name, values in usable.items():
+        for variable, value in values.items():
+            column = spells.table[variable]
+            if pd.api.types.is_numeric_dtype(column):
+                if isinstance(value, str):
+                    problems.append(f'profiles.{name}: "{variable}" is a number, not "{value}"')
+            elif value not in (levels := set(column.dropna().astype(str))):
+                hint = suggest(str(value), sorted(levels))
+                problems.append(f'profiles.{name}: "{variable}" has no category "{value}"; {hint}')
+    if problems:
+        raise SpecError.listing(spec.name, problems)
+    rows = [median | values for values in usable.values()]
+    return pd.DataFrame(rows, index=list(usable), columns=list(median))
+
+
+def covariate_table(spec: SpellsSpec, spells: Spells, also: Iterable[str] = ()) -> pd.DataFrame:
+    """A row per category of a variable, or one with the range of a number. `months` is among them."""
+    factors = [factor for formula in spec.formulas.values() for term in formula.terms for factor in term]
+    coded = {match[1] for factor in factors if (match := re.match(r"C\(\s*(\w+)\s*[,)]", factor.text))}
+    rows = []
+    for name in sorted(variables_of(spec).union(also, ["months"]).intersection(spells.table.columns)):
+        column = spells.table[name].dropna()
+        numeric = pd.api.types.is_numeric_dtype(column)
+        if numeric:
+            rows.append((name, "", float(column.min()), float(column.max())))
+        if not numeric or name in coded:
+            rows += [(name, level_name(level), np.nan, np.nan) for level in sorted(column.unique())]
+    return pd.DataFrame(rows, columns=["variable", "category", "lowest", "highest"])

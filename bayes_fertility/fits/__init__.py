@@ -1,5 +1,0 @@
-"""A finished fit, and its folder."""
-
-from bayes_fertility.fits.fit import Fit, load_fit
-
-__all__ = ["Fit", "load_fit"]

@@ -1,0 +1,36 @@
+"""What a user can tell the readers about a file. Each option settles something that a file can leave open."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bayes_fertility.errors import DataError
+
+DATE_STYLES = ("dmy", "mdy", "ymd", "excel")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> the file's
+    dates: str | None = None  # the order in 03/04/1990, or "excel" for a spreadsheet's day numbers
+    latest_year: int | None = None  # two-digit years fall in the hundred years up to this one
+    decimal: str | None = None  # "." or ","
+    encoding: str | None = None
+    sheet: str | None = None  # of a workbook
+    member: str | None = None  # of a zip or a folder
+    survey: str | None = None  # of a file that holds several
+
+    def __post_init__(self) -> None:
+        problems = []
+        if self.dates not in (None, *DATE_STYLES):
+            problems.append(f'--dates can\'t be "{self.dates}"; choose from {", ".join(DATE_STYLES)}')
+        if self.decimal not in (None, ".", ","):
+            problems.append(f'--decimal can\'t be "{self.decimal}"; choose "." or ","')
+        if self.latest_year is not None and not 1700 <= self.latest_year <= 2200:
+            problems.append(f"--latest-year can't be {self.latest_year}; give a year in four digits")
+        try:
+            b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, UnicodeError):
+            problems.append(f'--encoding "{self.encoding}" is unknown; try utf-8, cp1252, cp1251 or cp1256')
+        if problems:
+            raise DataError.listing("reading options", problems)

@@ -1,0 +1,127 @@
+"""A fit: labelled draws, their summary, and the recipe that made them. It holds no survey rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_fertility.common.display import notebook_html
+from bayes_fertility.errors import DataError
+from bayes_fertility.histories import Data
+from bayes_fertility.inference.fits import folder, netcdf
+from bayes_fertility.inference.fits.compatibility import let_arviz_read_trees
+from bayes_fertility.spec import Spec
+from bayes_fertility.spec.parameters import Key, key_index
+
+
+def draws_of(idata: xr.DataTree, keys: Sequence[Key]) -> pd.DataFrame:
+    """A row per draw, chain after chain, and a column per (equation, term)."""
+    posterior, columns = idata["posterior"], []
+    for equation in dict.fromkeys(key[0] for key in keys):
+        values = posterior[equation].to_numpy()
+        columns.append(values.reshape(values.shape[0] * values.shape[1], -1))
+    return pd.DataFrame(np.hstack(columns), columns=key_index(list(keys)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `fit` or `load_fit`."""
+
+    spec: Spec  # as fitted: its variant and priors applied, less any terms that the data lacked
+    tree: xr.DataTree  # see `idata`
+    summary: pd.DataFrame
+    derived: pd.DataFrame  # marginal effects, predictions and descriptives
+    tables: dict[str, pd.DataFrame]
+    notices: tuple[str, ...]
+    run: dict[str, Any]
+    # (draws, mothers), only for a model with added terms. It describes single women, so it is never saved.
+    mother_log_likelihood: np.ndarray | None = None
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, for ArviZ: `posterior`, `sample_stats`, and the clusters' `effects`."""
+        let_arviz_read_trees()
+        return self.tree
+
+    @property
+    def method(self) -> str:
+        return str(self.run["method"])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.run["converged"])
+
+    @cached_property
+    def point(self) -> pd.Series:
+        """Posterior means, or maximum-likelihood estimates, by equation and term."""
+        return self.summary.set_index(["equation", "term"])["mean"]
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A column per equation and term. By maximum likelihood, from the normal approximation."""
+        return draws_of(self.tree, list(self.point.index))
+
+    @property
+    def verdict(self) -> str:
+        """Whether the fit converged, in a sentence or two."""
+        run = self.run
+        if not self.converged:
+            return " ".join(["Not converged.", *run["failures"]])
+        if self.method == "ml":
+            return f"Converged to a maximum, with log-likelihood {run['log_likelihood']:,.3f}."
+        return (
+            f"Converged: R-hat at most {run['max_r_hat']:.3f}, bulk ESS at least {run['min_ess_bulk']:,.0f} "
+            f"and no divergences, in {run['chains']} chains of {run['draws']:,} draws."
+        )
+
+    def require_same_data(self, data: Data) -> None:
+        if data.digest != self.run["digest"]:
+            raise DataError(
+                f"{data.source} is not the data of this fit, which was made on {self.run['source']}. "
+                "Give that file, read with the same options, or fit again."
+            )
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write fit.nc, summary.csv, run.json and the fit's other tables into the folder ``path``."""
+        with folder.staged(Path(path), overwrite) as stage:
+            self.write_files(stage)
+
+    def write_files(self, stage: Path) -> None:
+        parts = (self.spec, self.tree, self.summary, self.derived, self.tables, self.notices, self.run)
+        netcdf.write(stage / folder.FIT, *parts)
+        folder.write_tables(stage, {"summary": self.summary, "derived": self.derived, **self.tables})
+        folder.write_run(stage, {**self.run, "notices": self.notices})
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.spec.label} to {self.run['source']} by {self.method}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        rounded = self.summary.round({"ess_bulk": 0, "ess_tail": 0})
+        return notebook_html(repr(self)[1:-1], self.notices, {"": rounded})
+
+
+def load_fit(path: str | Path) -> Fit:
+    """Open a saved fit: its folder, or its fit.nc."""
+    path = Path(path)
+    file = path if path.is_file() else path / folder.FIT
+    if not file.is_file():
+        if (path / folder.CHECKPOINT).is_file():
+            raise DataError(f"{path} holds an unfinished fit. Run the same `fit` command again to finish it.")
+        raise DataError(f"{path} holds no {folder.FIT}. Give the folder that `fit` wrote with -o.")
+    return Fit(**netcdf.read(file))
+
+
+def by_name(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
+    """Fits under the names given, or else under their variants', numbered where two are alike."""
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    names = [fit.spec.variant or fit.spec.name for fit in fits]
+    return {
+        name if names.count(name) == 1 else f"{name} ({place})": fit
+        for place, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
+    }

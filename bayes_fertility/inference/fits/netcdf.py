@@ -1,0 +1,87 @@
+"""The format of fit.nc: ArviZ's groups, with everything else as text in the root's attributes."""
+
+import json
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Final
+
+import pandas as pd
+import xarray as xr
+
+from bayes_fertility.common.files import as_json
+from bayes_fertility.errors import DataError, InputError
+from bayes_fertility.spec import Spec, parse_spec
+
+FORMAT_VERSION = 1
+# The one that pyproject.toml installs. Each reads what the other writes.
+ENGINE: Final = "h5netcdf" if sys.version_info < (3, 15) else "netcdf4"
+
+
+def write(
+    path: Path,
+    spec: Spec,
+    tree: xr.DataTree,
+    summary: pd.DataFrame,
+    derived: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+    notices: tuple[str, ...],
+    run: Mapping[str, Any],
+) -> None:
+    tree = tree.copy()
+    home = spec.home if spec.published else ""  # only printed tables are found by a path
+    encoded = {
+        "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
+        "run": as_json(run),
+        "notices": notices,
+        "summary": _columns(summary),
+        "derived": _columns(derived),
+        "tables": {name: _columns(table) for name, table in tables.items()},
+    }
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        "spec_toml": spec.text,
+        "seed": run["seed"],
+        "data_sha256": run["digest"],
+        **{name: json.dumps(value) for name, value in encoded.items()},
+    }
+    packed = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {"/effects": {"cluster_effect": packed}} if "effects" in tree.children else None
+    tree.to_netcdf(path, engine=ENGINE, encoding=encoding)
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The arguments of `write`."""
+    try:
+        with xr.open_datatree(path, engine=ENGINE) as opened:
+            attrs = dict(opened.attrs)
+            if attrs["format_version"] > FORMAT_VERSION:
+                raise DataError(
+                    f"{path} has format {attrs['format_version']}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade bayes-fertility to open it."
+                )
+            tree = opened.load()
+        tree.attrs = {}
+        about = json.loads(attrs["spec"])
+        parts = {
+            "spec": parse_spec(attrs["spec_toml"], **about | {"changes": tuple(about["changes"])}),
+            "tree": tree,
+            "summary": pd.DataFrame(json.loads(attrs["summary"])),
+            "derived": pd.DataFrame(json.loads(attrs["derived"])),
+            "tables": {name: pd.DataFrame(table) for name, table in json.loads(attrs["tables"]).items()},
+            "notices": tuple(json.loads(attrs["notices"])),
+            "run": json.loads(attrs["run"]),
+        }
+        if not set(parts["summary"]["equation"]) <= set(tree["posterior"].data_vars):
+            raise KeyError("posterior")
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DataError(
+            f"{path} is damaged, or is not a fit of this package. Restore it from a copy, or fit again."
+        ) from error
+    return parts
+
+
+def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {str(name): [None if v is pd.NA else v for v in column.tolist()] for name, column in table.items()}

@@ -1,0 +1,84 @@
+"""Chains of NUTS that advance side by side, a stretch at a time."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.preconditioner import Preconditioner
+from bayes_fertility.inference.sampling.trajectories import Point, Statistics, transition
+from bayes_fertility.inference.settings import Settings
+from bayes_fertility.numerics import in_processes
+
+Kept = TypeVar("Kept")
+Keep = Callable[[Point, Statistics], Kept]
+Tuning = Callable[[Statistics, int], float]  # the next step, from a draw and the number of draws before it
+
+MOST_DOUBLINGS = 10
+QUARTER_TURN = 2.0  # radians; in a trajectory of this length, a draw lies about a quarter turn from the last
+_NORMAL_STEP = 0.8
+_STRETCH_SECONDS = 2.0  # between two reports of progress
+
+
+class Chains:
+    """Every draw has its own random numbers, so none depends on timing, cores or an interruption."""
+
+    def __init__(
+        self, density: Density, preconditioner: Preconditioner, settings: Settings, spread: float
+    ) -> None:
+        """The chains start about ``spread`` from the geometry's centre, in its own units."""
+        self.density, self.preconditioner, self.settings = density, preconditioner, settings
+        shape = (settings.chains, len(preconditioner.centre))
+        self.whitened = spread * np.random.default_rng(settings.seed).standard_normal(shape)
+        self.steps = np.full(settings.chains, 0.4)
+        self.moves = 0
+        self.most_doublings = MOST_DOUBLINGS
+        self._stretch = 2
+
+    def change(self, preconditioner: Preconditioner) -> None:
+        """Take another geometry, with the chains where they are."""
+        self.whitened = np.array(
+            [preconditioner.place(self.preconditioner.position(y)) for y in self.whitened]
+        )
+        self.preconditioner = preconditioner
+
+    def advance(self, draws: int, keep: Keep[Kept], tune: Tuning | None = None) -> Iterator[list[list[Kept]]]:
+        """For each stretch, by chain: what ``keep`` makes of each draw."""
+        first, end = self.moves, self.moves + draws
+        while self.moves < end:
+            moves, began = range(self.moves, min(end, self.moves + self._stretch)), time.perf_counter()
+            run = partial(self._run, moves, first, keep, tune)
+            ends = in_processes(run, range(self.settings.chains), self.settings.parallel_chains)
+            whitened, steps, kept = zip(*ends, strict=True)
+            self.whitened, self.steps, self.moves = np.array(whitened), np.array(steps), moves.stop
+            self._stretch = 1 + int(len(moves) * _STRETCH_SECONDS / max(time.perf_counter() - began, 1e-3))
+            yield list(kept)
+
+    def _run(
+        self, moves: range, first: int, keep: Keep[Kept], tune: Tuning | None, chain: int
+    ) -> tuple[np.ndarray, float, list[Kept]]:
+        target, step, kept = partial(self.preconditioner.evaluate, self.density), float(self.steps[chain]), []
+        with np.errstate(all="ignore"):
+            point = Point.at(target, self.whitened[chain])
+            for move in moves:
+                rng = np.random.default_rng([self.settings.seed, chain + 1, move])
+                doublings = self._doublings(step, move)
+                point, statistics = transition(target, point, step, doublings, rng)
+                kept.append(keep(point, statistics))
+                step = tune(statistics, move - first) if tune else step
+        return point.position, step, kept
+
+    def _doublings(self, step: float, move: int) -> int:
+        """How far a trajectory may grow.
+
+        One that runs to its U-turn mirrors the normal directions, so their tails mix slowly, but the skewed
+        directions need its length. So every other one stops at a `QUARTER_TURN`; all do if the step is so
+        long that no direction can be much skewed.
+        """
+        enough = math.ceil(math.log2(1 + QUARTER_TURN / step))
+        is_short = self.density.fast and (step >= _NORMAL_STEP or move % 2)
+        return min(enough, self.most_doublings) if is_short else self.most_doublings

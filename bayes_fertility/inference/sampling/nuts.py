@@ -1,0 +1,128 @@
+"""NUTS with no settings: warm up, and draw until converged."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_fertility.common.progress import Progress
+from bayes_fertility.inference import quadrature
+from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor
+from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.traces import Checkpoint, Trace
+from bayes_fertility.inference.sampling.trajectories import Point, Statistics
+from bayes_fertility.inference.sampling.warmup import size_quadrature_on, warm_up
+from bayes_fertility.inference.settings import MAX_DRAWS, Settings
+from bayes_fertility.numerics import evenly
+
+LOOK_EVERY = 100  # draws per chain between looks at the diagnostics
+MIN_DRAWS = 500
+CHECKPOINT_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Sampled:
+    trace: Trace
+    density: Density  # with the rule that the draws were made under
+    sizing: quadrature.Sizing
+    discarded: int  # draws per chain, made under a rule that proved too coarse
+    resumed_from: int
+
+
+class Sampler:
+    """A checkpoint holds no geometry: the warm-up is run again, and gives the same one."""
+
+    def __init__(
+        self, density: Density, settings: Settings, progress: Progress, checkpoint: Checkpoint | None
+    ) -> None:
+        self._settings, self._progress, self._checkpoint = settings, progress, checkpoint
+        self._chains, self._sizing = warm_up(density, settings, progress)
+        self._trace, self._discarded, self._next_save = Trace(), 0, 0.0
+        self._monitor = ConvergenceMonitor()
+        if checkpoint and (saved := checkpoint.load()):
+            self._resume(*saved)
+
+    def sample(self) -> Sampled:
+        fixed, resumed_from = self._settings.draws, len(self._trace)
+        cap = fixed or MAX_DRAWS
+        while True:
+            drawn = _next_look(len(self._trace), cap)
+            self._draw_to(drawn)
+            done = drawn == cap or (
+                not fixed and drawn >= MIN_DRAWS and self._monitor.converged(self._trace.arrays["values"])
+            )
+            if (done or drawn == LOOK_EVERY) and not self._quadrature_holds():
+                self._trace, self._discarded, self._monitor = (
+                    Trace(),
+                    self._discarded + drawn,
+                    ConvergenceMonitor(),
+                )
+            elif done:
+                return Sampled(self._trace, self._chains.density, self._sizing, self._discarded, resumed_from)
+
+    def _draw_to(self, total: int) -> None:
+        chains = self._chains
+        checked = bool(chains.density.fast and chains.density.likelihood.kernel.finer())
+
+        def keep(point: Point, statistics: Statistics) -> dict[str, Any]:
+            position = chains.preconditioner.position(point.position)
+            kept = statistics._asdict() | vars(chains.density.record(position))
+            return kept | {"position": position[: len(position) * checked].astype(np.float32)}
+
+        ess = f" (least ESS so far {self._monitor.least_ess:.0f})" if self._monitor.least_ess > 0 else ""
+        stage = f"Drawing{' again, with a finer rule' * bool(self._discarded)}{ess}"
+        stretches, whitened = [self._trace], chains.whitened
+        try:
+            for stretch in chains.advance(total - len(self._trace), keep):
+                stretches, whitened = [*stretches, Trace.of(stretch)], chains.whitened
+                if self._checkpoint and time.monotonic() > self._next_save:
+                    self._save(Trace.joined(stretches), whitened)
+                self._progress(stage, sum(map(len, stretches)), self._settings.draws or max(MIN_DRAWS, total))
+        except KeyboardInterrupt:
+            self._save(Trace.joined(stretches), whitened)
+            raise
+        self._trace = Trace.joined(stretches)
+
+    def _quadrature_holds(self) -> bool:
+        """Check the quadrature on the draws, and refine it if it fails."""
+        kept = self._trace.arrays["position"]
+        if not kept.size:
+            return True
+        positions = evenly(kept.reshape(-1, kept.shape[2]), quadrature.DRAWS).astype(float)
+        holds = self._size_quadrature(positions, ahead=False)
+        if not holds:
+            self._size_quadrature(positions, ahead=True)
+        return holds
+
+    def _size_quadrature(self, positions: np.ndarray, ahead: bool) -> bool:
+        self._chains.density, found = size_quadrature_on(
+            self._chains.density, positions, self._settings, ahead
+        )
+        self._sizing = replace(found, steps=self._sizing.steps + found.steps)
+        return not found.steps
+
+    def _save(self, trace: Trace, whitened: np.ndarray) -> None:
+        if self._checkpoint and trace:
+            began = time.monotonic()
+            state = {"steps": self._sizing.steps, "error": self._sizing.error, "discarded": self._discarded}
+            self._checkpoint.save(trace, state | {"places": whitened.tolist()})
+            self._next_save = began + max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
+
+    def _resume(self, trace: Trace, state: dict[str, Any]) -> None:
+        chains = self._chains
+        self._trace, self._discarded = trace, state["discarded"]
+        chains.whitened = np.array(state["places"])
+        chains.moves += len(trace) + self._discarded
+        kernel = quadrature.refined(self._sizing.kernel, state["steps"][len(self._sizing.steps) :])
+        self._sizing = quadrature.Sizing(kernel, tuple(state["steps"]), state["error"])
+        if fast := chains.density.fast:
+            chains.density = chains.density.with_fast(fast.with_kernel(kernel))
+
+
+def _next_look(drawn: int, cap: int) -> int:
+    """The draws per chain at which to look next: early on, from `MIN_DRAWS` every 100, then every tenth."""
+    look = LOOK_EVERY
+    while look <= drawn:
+        look = max(MIN_DRAWS, look + max(LOOK_EVERY, look // 1000 * 100))
+    return min(look, cap)

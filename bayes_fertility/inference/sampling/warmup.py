@@ -1,0 +1,111 @@
+"""The warm-up: windows of draws, each of which refits the geometry, the quadrature and the step."""
+
+import numpy as np
+from scipy.stats import gmean
+
+from bayes_fertility.common.progress import Progress
+from bayes_fertility.errors import InputError
+from bayes_fertility.families.base import Kernel
+from bayes_fertility.inference import quadrature
+from bayes_fertility.inference.sampling.chains import MOST_DOUBLINGS, Chains
+from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.preconditioner import Preconditioner, find_start, restandardised
+from bayes_fertility.inference.sampling.trajectories import Point, Statistics
+from bayes_fertility.inference.settings import Settings
+from bayes_fertility.numerics import evenly, in_threads
+
+# Draws per chain in each window. The last one tunes the step alone.
+WINDOWS = {"fast": (20, 40, 70, 35), "plain": (10, 10, 20, 40, 70, 120, 180, 50)}
+ACCEPTANCE = 0.75
+LONGEST_STEP = 0.9
+_SPREAD = {"fast": 0.8, "plain": 0.05}  # of the chains' starts
+_EARLY_DOUBLINGS = 6  # in the first window, where a bad geometry could make trajectories very long
+_CURVATURES = 4  # positions over which the curvature is averaged
+_REACH = 1.5  # a rule is sized on draws spread out by this factor, since its error can soar in the tails
+_MARGIN = 0.8  # of the quadrature's tolerance, since a rule that fails later costs all the draws
+
+
+def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[Chains, quadrature.Sizing]:
+    """Chains that are ready to draw, and the rule that their density has."""
+    preconditioner, sizing = (
+        Preconditioner.unit(density),
+        quadrature.Sizing(density.likelihood.kernel, (), 0.0),
+    )
+    if not np.isfinite(density(density.start)[0]):
+        raise InputError(
+            "NUTS can't start: the model's density is not finite at its start. Check the priors and their "
+            "initial values, or try --method ml."
+        )
+    if density.fast:
+        progress("Finding a start", 0, None)
+        density, preconditioner = find_start(density, settings.parallel_chains)
+    chains = Chains(density, preconditioner, settings, _SPREAD[settings.formulation])
+    _bring_inside(chains)
+    windows = WINDOWS[settings.formulation]
+    for number, draws in enumerate(windows):
+        chains.most_doublings = MOST_DOUBLINGS if number else _EARLY_DOUBLINGS
+        points = _window(chains, draws, progress, sum(windows))
+        if number == len(windows) - 1:
+            break
+        whitened, forces = np.array([p.position for p in points]), np.array([p.force for p in points])
+        if number == 0 and density.fast:
+            _leave_the_mode(chains, whitened)
+            continue
+        positions = np.array([chains.preconditioner.position(y) for y in evenly(whitened, quadrature.DRAWS)])
+        chains.change(chains.preconditioner.learned(whitened, forces - whitened))
+        if density.fast:
+            chains.density, step = size_quadrature_on(chains.density, positions, settings, ahead=True)
+            sizing = quadrature.Sizing(step.kernel, sizing.steps + step.steps, step.error)
+    return chains, sizing
+
+
+def size_quadrature_on(
+    density: Density, positions: np.ndarray, settings: Settings, ahead: bool = False
+) -> tuple[Density, quadrature.Sizing]:
+    """The density with a rule that holds at the ``positions``. ``ahead`` of the draws, it leaves a margin."""
+    if ahead:
+        positions = _REACH * positions + (1 - _REACH) * positions.mean(axis=0)
+    fast, flats = density.fast, [density.flat(position) for position in positions]
+    assert fast is not None
+
+    def values(kernel: Kernel) -> np.ndarray:
+        evaluate = fast.with_kernel(kernel).evaluate
+        return np.array(in_threads(lambda flat: evaluate(flat).value, flats, settings.parallel_chains))
+
+    tolerance = quadrature.TOLERANCE * (_MARGIN * _REACH if ahead else 1)
+    sizing = quadrature.size_quadrature(fast.likelihood.kernel, values, tolerance, thorough=not ahead)
+    return density.with_fast(fast.with_kernel(sizing.kernel)), sizing
+
+
+def _bring_inside(chains: Chains) -> None:
+    """Move each start toward the centre, until the density there is finite."""
+    for place in chains.whitened:
+        while place.any() and not np.isfinite(chains.preconditioner.evaluate(chains.density, place)[0]):
+            place *= 0.5 * (np.abs(place).max() > 1e-3)
+
+
+def _window(chains: Chains, draws: int, progress: Progress, total: int) -> list[Point]:
+    """Draw while the step seeks the `ACCEPTANCE`. Returns the draws, less the first fifth."""
+    made: list[tuple[tuple[Point, float], ...]] = []  # by draw, then by chain
+    for stretch in chains.advance(draws, lambda point, statistics: (point, statistics.step_size), _tuned):
+        made += zip(*stretch, strict=True)
+        progress("Warming up", chains.moves, total)
+    chains.steps[:] = gmean([step for draw in made[draws // 3 :] for _, step in draw])
+    return [point for draw in made[draws // 5 :] for point, _ in draw]
+
+
+def _tuned(statistics: Statistics, earlier: int) -> float:
+    """A Robbins-Monro step; a large one if every step of the trajectory had to be halved."""
+    rate = statistics.acceptance_rate
+    change = 3 * (rate - ACCEPTANCE) / (4 + earlier) ** 0.75 if rate else -1.0
+    return min(LONGEST_STEP, statistics.step_size * np.exp(change))
+
+
+def _leave_the_mode(chains: Chains, whitened: np.ndarray) -> None:
+    """Refit the curvature and the clusters' stand-ins where the chains are, perhaps far from the mode."""
+    old = chains.preconditioner
+    chains.density, preconditioner = restandardised(
+        chains.density, old.recentred(old.position(whitened.mean(axis=0)))
+    )
+    positions = np.array([old.position(y) for y in evenly(whitened, _CURVATURES)])
+    chains.change(preconditioner.refitted(chains.density, positions, chains.settings.parallel_chains))

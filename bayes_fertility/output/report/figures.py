@@ -1,0 +1,57 @@
+"""The figures that follow from a fit alone."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_fertility.analysis.comparison import Comparison
+from bayes_fertility.inference.fits import Fit
+from bayes_fertility.output.report.blocks import Image
+from bayes_fertility.output.report.saved import read_image
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAPTIONS = {
+    "comparison": "Our estimates beside the printed ones.",
+    "kaplan_meier": "Kaplan–Meier curves of the time to the next birth.",
+    "baseline": "The fitted time to the next birth, for a woman with the median covariates.",
+    "seasons": "Births and deaths of the benchmark cohort, by month of birth.",
+    "chains": "The parameters with the least effective sample size. Chains that agree have flat ranks.",
+}
+
+
+def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[], "Figure"]]:
+    from bayes_fertility.output.plots.diagnostics import plot_chains
+    from bayes_fertility.output.plots.forest import plot_forest
+    from bayes_fertility.output.plots.kaplan_meier import plot_baseline, plot_kaplan_meier
+    from bayes_fertility.output.plots.rain import plot_seasons
+
+    tables, unit = fit.tables, fit.spec.time_unit
+    of_tables: dict[str, Callable[[], Figure]] = {
+        "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank"), unit),
+        "baseline": lambda: plot_baseline({fit.spec.name: tables["baseline"]}, unit),
+        "seasons": lambda: plot_seasons(tables["seasons"]),
+    }
+    drawings = {name: draw for name, draw in of_tables.items() if len(tables.get(name, ()))}
+    if comparison is not None:
+        drawings["comparison"] = lambda: plot_forest(comparison)
+    if fit.method == "nuts":
+        drawings["chains"] = lambda: plot_chains(fit)
+    return drawings
+
+
+def figures(fit: Fit, comparison: Comparison | None, folder: Path, keep: bool = False) -> dict[str, Image]:
+    """Those that lie in ``folder`` are reused. The rest are drawn, and with ``keep`` saved there."""
+    from bayes_fertility.output.plots.style import save
+
+    images = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, draw in _drawings(fit, comparison).items():
+            path = folder / f"{name}.png"
+            if not path.is_file():
+                path = path if keep else Path(scratch) / path.name
+                save(draw(), path)
+            images[name] = read_image(path, _CAPTIONS[name])
+    return images

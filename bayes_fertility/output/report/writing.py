@@ -1,0 +1,149 @@
+"""Putting a report's sections in order, and writing them."""
+
+import base64
+import tempfile
+from collections.abc import Iterable, Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from bayes_fertility.analysis.comparison import Comparison, compare_with_published
+from bayes_fertility.analysis.comparison.simulations import read_simulations
+from bayes_fertility.analysis.scenarios import Counterfactuals
+from bayes_fertility.common.files import as_json, safe_name, write_text
+from bayes_fertility.errors import InputError, SpecError
+from bayes_fertility.inference.fits import Fit, load_fit
+from bayes_fertility.inference.fits.folder import FIT, RUN
+from bayes_fertility.output.report import of_fit, of_results
+from bayes_fertility.output.report.blocks import Block, Items, Table, Text, notes
+from bayes_fertility.output.report.figures import figures
+from bayes_fertility.output.report.latex import as_latex
+from bayes_fertility.output.report.saved import read_json
+
+REPORT = "report.html"
+
+Sections = dict[str, list[Block]]
+
+
+def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Path:
+    """Write a fit's report to ``path``, an .html file or a folder, and return the file.
+
+    ``results`` are what `counterfactual` and `check` returned. Without any, a report that goes into the
+    fit's own folder shows those that lie there. ``latex`` also writes each table beside it.
+    """
+    path = Path(path)
+    target = path if path.suffix.lower() in (".html", ".htm") else path / REPORT
+    is_own = as_json(fit.run).items() <= read_json(target.parent / RUN).items()
+    if not is_own and target.name == REPORT and (target.parent / FIT).exists():
+        raise InputError(
+            f"{target.parent} holds another fit, whose report this would replace. Choose another."
+        )
+    with tempfile.TemporaryDirectory() as scratch:
+        for result in results:
+            _save(result, Path(scratch))
+        return _write(fit, target.parent if is_own and not results else Path(scratch), target, latex)
+
+
+def write_report(folder: str | Path, fit: Fit | None = None, latex: bool = False) -> Path:
+    """Write report.html from the fit in ``folder``, and from the scenarios and checks that lie beside it."""
+    folder = Path(folder)
+    fit = fit or load_fit(folder)
+    folder = folder.parent if folder.is_file() else folder
+    return _write(fit, folder, folder / REPORT, latex)
+
+
+def write_views(folder: Path, fit: Fit) -> None:
+    """Everything of a new fit's folder that is there to be looked at: comparison, figures and report."""
+    comparison = compare_with_published(fit) if fit.spec.published else None
+    if comparison is not None:
+        comparison.save(folder)
+    figures(fit, comparison, folder, keep=True)
+    write_report(folder, fit, latex=any(folder.glob("report_*.tex")))
+
+
+def refresh_report(folder: Path) -> Path | None:
+    """Bring the report up to date, and its LaTeX if it has any. None if the folder holds no fit."""
+    return write_report(folder, latex=any(folder.glob("report_*.tex"))) if (folder / FIT).is_file() else None
+
+
+def _save(result: Any, folder: Path) -> None:
+    from bayes_fertility.analysis.checks import Checks
+    from bayes_fertility.output.report.results_files import write_checks, write_counterfactuals
+
+    if isinstance(result, Counterfactuals):
+        write_counterfactuals(result, folder)
+    elif isinstance(result, Checks):
+        write_checks(result, folder)
+    else:
+        raise InputError(
+            f"A report can't show a {type(result).__name__}. Give one fit's scenarios or checks."
+        )
+
+
+def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:
+    sections = _sections(fit, folder)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["base64"] = lambda raw: base64.b64encode(raw).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    template = environment.from_string((files(__package__) / "page.html.jinja").read_text(encoding="utf-8"))
+    write_text(template.render(spec=fit.spec, run=fit.run, sections=sections), target)
+    if latex:
+        _write_latex(sections, target, " (synthetic data)" * bool(fit.run["twin_of"]))
+    return target
+
+
+def _write_latex(sections: Sections, target: Path, remark: str) -> None:
+    used: set[str] = set()
+    for table in (block for blocks in sections.values() for block in blocks if isinstance(block, Table)):
+        name = safe_name(table.name).lower()[:80]
+        while name in used:
+            name += "_"
+        used.add(name)
+        write_text(as_latex(table, remark), target.with_name(f"{target.stem}_{name}.tex"))
+
+
+def _sections(fit: Fit, folder: Path) -> Sections:
+    comparison, instead = None, []
+    if fit.spec.published:
+        simulations = read_simulations(folder)
+        try:
+            comparison = compare_with_published(fit, simulations)
+        except SpecError as error:  # a user's printed tables may have stayed on another computer
+            instead = notes([f"The printed tables are not at hand. {error}"])
+    images, checks = figures(fit, comparison, folder), of_results.read_checks(folder)
+    sections: dict[str, Iterable[Block]] = {
+        "Verdict": _verdict(fit, comparison, checks),
+        "Main effects": of_fit.main_effects(fit, images),
+        "Data": of_fit.data(fit, images),
+        "Model and priors": of_fit.model(fit),
+        "Estimates": of_fit.estimates(fit),
+        "Diagnostics": of_fit.diagnostics(fit, images),
+        "Comparison with the paper": of_results.comparison(comparison, images) if comparison else instead,
+        "Scenarios": of_results.scenarios(fit, folder),
+        "Checks": of_results.checks(checks, folder),
+        "Cite and rerun": of_fit.cite_and_rerun(fit),
+    }
+    filled = {title: list(filter(_has_content, blocks)) for title, blocks in sections.items()}
+    return {title: blocks for title, blocks in filled.items() if blocks}
+
+
+def _verdict(fit: Fit, comparison: Comparison | None, checks: pd.DataFrame) -> Iterator[Block]:
+    yield Text(fit.verdict, "good" if fit.converged else "bad")
+    if not fit.converged:
+        yield Text("Don't rely on the figures below until the fit has converged.", "bad")
+    if comparison is not None and comparison.kind != "transfer" and comparison.findings:
+        yield Text(f"Beside the paper ({comparison.kind}). {comparison.findings[0]}")
+    if len(checks):
+        groups = checks.groupby("verdict", sort=False)["check"]
+        listed = " ".join(f"{name.capitalize()}: {', '.join(rows)}." for name, rows in groups)
+        yield Text(f"Checks. {listed}", "bad" if (checks["verdict"] == "fail").any() else "")
+    yield from notes(fit.notices)
+
+
+def _has_content(block: Block) -> bool:
+    if isinstance(block, Table):
+        return len(block.frame) > 0
+    return bool(block.items if isinstance(block, Items) else getattr(block, "text", True))

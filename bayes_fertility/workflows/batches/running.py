@@ -1,0 +1,79 @@
+"""The batch as users call it."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from bayes_fertility.common.files import write_text
+from bayes_fertility.common.progress import progress_display
+from bayes_fertility.errors import InputError
+from bayes_fertility.families.base import Method
+from bayes_fertility.histories.readers import ReadOptions
+from bayes_fertility.inference import Settings
+from bayes_fertility.inference.fits import folder
+from bayes_fertility.inference.settings import CHAINS
+from bayes_fertility.spec import Spec, load_spec
+from bayes_fertility.workflows.batches.cluster import connected, require_dask, run_jobs
+from bayes_fertility.workflows.batches.jobs import Job, Source, named_sources
+from bayes_fertility.workflows.batches.result import Batch
+
+_SURVEY = "{survey}"
+
+
+def batch(
+    spec: Spec | str | Path,
+    data: Sequence[Source] | Mapping[str, Source],
+    output: str | Path,
+    *,
+    scheduler: str | None = None,
+    cores: int | None = None,
+    method: Method = "nuts",
+    draws: int | None = None,
+    chains: int = CHAINS,
+    seed: int = 0,
+    weighted: bool = False,
+    rain: str | Path | None = None,
+    reading: ReadOptions | None = None,
+    terms: Sequence[str] = (),
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Batch:
+    """Fit a spec to each survey, in a folder of its own under ``output``, and pool their estimates.
+
+    It runs on the Dask ``scheduler`` at that address, or else on ``cores`` of this computer; a script must
+    then call it under ``if __name__ == "__main__"``. A survey that fails is reported in `Batch.status`, and
+    those that are done already are kept. In ``rain``, "{survey}" stands for a survey's name. ``terms``, as
+    "interval.died", are those of the forest plot.
+    """
+    require_dask()
+    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    settings = Settings(method, "fast", draws, chains, seed, weighted, cores)
+    sources, output = named_sources(data), Path(output).expanduser().absolute()
+    if scheduler is not None and cores is not None:
+        raise InputError("A scheduler's workers have their own cores. Leave out --cores.")
+    if (output / folder.FIT).exists() or output.is_file():
+        raise InputError(f"{output} is a file, or holds a single fit. Choose another folder for a batch.")
+    marker = output / f".batch-{uuid.uuid4().hex}"
+    text = (spec.text, spec.name, spec.variant, spec.changes)
+    jobs = [
+        Job(name, source, _rain_of(rain, name), reading, text, settings, overwrite, marker)
+        for name, source in sources.items()
+    ]
+    need = chains if method == "nuts" else 1
+    folder.require_writable(output, overwrite)
+    with progress_display(progress) as shown:
+        shown("Starting the workers" if scheduler is None else "Connecting", 0, None)
+        with connected(scheduler, cores, need, len(jobs)) as client:
+            write_text("", marker)
+            try:
+                outcomes = run_jobs(client, jobs, need, shown)
+            finally:
+                marker.unlink(missing_ok=True)
+    title = spec.label
+    result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms)
+    result.save(output)
+    return result
+
+
+def _rain_of(rain: str | Path | None, survey: str) -> Path | None:
+    return None if rain is None else Path(str(rain).replace(_SURVEY, survey)).expanduser().absolute()
