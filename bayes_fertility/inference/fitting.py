@@ -19,10 +19,11 @@ from bayes_fertility.families.base import Derived, Method, Problem
 from bayes_fertility.families.spells.ratios import with_summary
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode
-from bayes_fertility.inference.estimates import Estimation, by_maximum_likelihood, by_nuts
+from bayes_fertility.inference.estimates import Estimation, by_nuts
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.fits.fit import draws_of
 from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.inference.ml.estimate import by_maximum_likelihood
 from bayes_fertility.inference.priors import Priors, resolve_priors
 from bayes_fertility.inference.sampling.traces import Checkpoint
 from bayes_fertility.inference.settings import Settings
