@@ -11,11 +11,13 @@ from bayes_fertility.numerics.elementary import (
     normal_pdf,
 )
 from bayes_fertility.numerics.parallel import in_processes, in_threads
-from bayes_fertility.numerics.points import evenly, gauss_hermite
+from bayes_fertility.numerics.points import describe_sizes, evenly, finer_sizes, gauss_hermite
 
 __all__ = [
+    "describe_sizes",
     "evenly",
     "exp",
+    "finer_sizes",
     "floats",
     "gauss_hermite",
     "in_processes",

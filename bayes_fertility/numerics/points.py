@@ -1,5 +1,6 @@
 """A few points that stand for many: quadrature nodes, and thinned draws."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +18,20 @@ def gauss_hermite(size: int, spread: float = 1.0) -> tuple[np.ndarray, np.ndarra
     nodes = spread * x
     weights = weights * np.exp((x**2 - nodes**2) / 2)
     return nodes, weights / weights.sum()
+
+
+def finer_sizes(sizes: Sequence[int], ladders: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
+    """The numbers of nodes with one direction a step up its ladder, for each that has a step left."""
+    return [
+        (*sizes[:i], min(step for step in ladders[i] if step > size), *sizes[i + 1 :])
+        for i, size in enumerate(sizes)
+        if 0 < size < ladders[i][-1]
+    ]
+
+
+def describe_sizes(sizes: Sequence[int], note: str = "") -> str:
+    """Such as "5 x 7 nodes", or "exact" if no direction has any."""
+    return " x ".join(str(size) for size in sizes if size) + f" nodes{note}" if any(sizes) else "exact"
 
 
 Table = TypeVar("Table", np.ndarray, pd.DataFrame)

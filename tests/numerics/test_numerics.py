@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from bayes_fertility import numerics as nm
+from bayes_fertility.numerics import describe_sizes, finer_sizes
 
 WIDE = np.concatenate([np.linspace(-37, 37, 2001), [0.0, 1e-300, -1e-9, 1e-9]])
 
@@ -76,3 +77,11 @@ def test_a_narrower_rule_is_better_for_a_sharp_step():
 @pytest.mark.parametrize("threads", [1, 2, 3, 20])
 def test_in_threads_keeps_the_order(threads):
     assert nm.in_threads(lambda piece: piece**2, range(7), threads) == [0, 1, 4, 9, 16, 25, 36]
+
+
+def test_a_quadrature_is_refined_in_each_direction_that_has_nodes_and_a_step_left():
+    assert finer_sizes((3, 0, 9, 6), [(3, 5, 9)] * 4) == [(5, 0, 9, 6), (3, 0, 9, 9)]
+    assert (describe_sizes((0, 5, 7), ", adaptive"), describe_sizes((0, 0))) == (
+        "5 x 7 nodes, adaptive",
+        "exact",
+    )

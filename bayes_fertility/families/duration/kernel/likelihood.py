@@ -18,7 +18,7 @@ from bayes_fertility.families.duration.kernel.hazards import DISTRIBUTIONS, EXTR
 from bayes_fertility.families.duration.kernel.integrate import GRAD_STOP_X, GRAD_STOP_Y, integrate_blocks
 from bayes_fertility.families.duration.parts.timeline import Timeline
 from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.numerics import floats, gauss_hermite, in_threads
+from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_threads
 
 NODES = (5, 7, 11, 17, 27, 45)
 _BLOCK = 256  # spells; a block's tables then stay in the fastest cache
@@ -42,14 +42,10 @@ class DurationKernel:
 
     @property
     def rule(self) -> str:
-        return " x ".join(map(str, self.nodes)) + " nodes, placed per mother" if self.nodes else "exact"
+        return describe_sizes(self.nodes, ", placed per mother")
 
     def finer(self) -> tuple["DurationKernel", ...]:
-        return tuple(
-            replace(self, nodes=(*self.nodes[:i], NODES[NODES.index(size) + 1], *self.nodes[i + 1 :]))
-            for i, size in enumerate(self.nodes)
-            if size != NODES[-1]
-        )
+        return tuple(replace(self, nodes=nodes) for nodes in finer_sizes(self.nodes, (NODES, NODES)))
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
         distribution, frailty, stopping = self.codes

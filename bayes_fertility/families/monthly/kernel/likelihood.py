@@ -10,7 +10,7 @@ import numpy as np
 from bayes_fertility.families.base import Inputs, Outputs
 from bayes_fertility.families.monthly.kernel.integrate import GROUP, integrate
 from bayes_fertility.families.monthly.parts.rows import Outcomes
-from bayes_fertility.numerics import floats, gauss_hermite, in_threads
+from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_threads
 
 BIRTH_NODES = (4, 8, 12, 16, 24, 40)  # multiples of GROUP
 DEATH_NODES = (4, 6, 8, 12, 16, 24, 40)
@@ -35,14 +35,11 @@ class MonthlyKernel:
 
     @property
     def rule(self) -> str:
-        return f"{self.birth_nodes} x {self.death_nodes} nodes" if self.death_nodes > 1 else "exact"
+        return describe_sizes((self.birth_nodes, self.death_nodes) if self.death_nodes > 1 else ())
 
     def finer(self) -> tuple[Self, ...]:
-        if self.rule == "exact":
-            return ()
-        births = [replace(self, birth_nodes=size) for size in BIRTH_NODES if size > self.birth_nodes]
-        deaths = [replace(self, death_nodes=size) for size in DEATH_NODES if size > self.death_nodes]
-        return (*births[:1], *deaths[:1])
+        steps = finer_sizes((self.birth_nodes, self.death_nodes), (BIRTH_NODES, DEATH_NODES))
+        return tuple(replace(self, birth_nodes=b, death_nodes=d) for b, d in steps if self.death_nodes > 1)
 
     @cached_property
     def _rules(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from bayes_fertility.numerics import gauss_hermite
+from bayes_fertility.numerics import describe_sizes, finer_sizes, gauss_hermite
 
 # The steps of each direction.
 STEPS = {
@@ -48,22 +48,12 @@ class Quadrature:
         return cls(fine, coarse, second, third, series) if continuation else cls(0, 0, second, third, series)
 
     def __str__(self) -> str:
-        sizes = [size for size in (self.coarse, self.second, self._third) if size]
-        if not sizes:
-            return "exact"
-        return (
-            " x ".join(map(str, sizes)) + " nodes" + (f", {self.fine} for continuation" if self.fine else "")
-        )
+        note = f", {self.fine} for continuation" if self.fine else ""
+        return describe_sizes((self.coarse, self.second, self._third), note)
 
     def finer(self) -> tuple[Self, ...]:
-        """One step more in each direction that has one left."""
-        rules = []
-        for direction, steps in STEPS.items():
-            size = getattr(self, direction)
-            if 0 < size < steps[-1]:
-                rule = replace(self, **{direction: min(step for step in steps if step > size)})  # type: ignore[arg-type]
-                rules.append(replace(rule, fine=max(rule.fine, rule.coarse)))
-        return tuple(rules)
+        steps = finer_sizes((self.fine, self.coarse, self.second, self.third), list(STEPS.values()))
+        return tuple(replace(self, fine=max(f, c), coarse=c, second=s, third=t) for f, c, s, t in steps)
 
     @property
     def analytic(self) -> float:
