@@ -145,7 +145,7 @@ def _require_sense(
         f"`horizon` is a time above 0, not {horizon}.": horizon is None or 0 < horizon < np.inf,
         f'`effects` is "new" or "zero", not "{effects}".': effects in ("new", "zero"),
         "ask for either a `mother` or a group (`by`, `where`).": not (mother and group),
-        'a `mother` in the data has effects of her own; leave out effects "zero".': not mother
+        'a `mother` in the data has random effects of her own; leave out effects "zero".': not mother
         or effects != "zero",
     }
     if problems := [text for text, holds in checks.items() if not holds]:
@@ -207,7 +207,7 @@ def _thinned(fit: Fit, subject: Subject) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def _cluster_effects(fit: Fit, cluster: object, picked: np.ndarray) -> np.ndarray | None:
-    """Her cluster's effects by equation and draw, if the fit has them."""
+    """Her cluster's random effects by equation and draw, if the fit has them."""
     if not fit.spec.effects.cluster or "effects" not in fit.tree.children:
         return None
     saved = fit.tree["effects"]["cluster_effect"]

@@ -1,6 +1,6 @@
-"""Synthetic twins: samples simulated from a paper's printed estimates.
+"""Samples simulated from a paper's published estimates.
 
-A twin tests our code. It is not the paper's data.
+Simulated data tests our code. It is not the paper's data.
 """
 
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> li
 
 
 def simulation_parameters(spec: Spec) -> pd.Series:
-    """The printed estimates and the twin's assumed values, less the equations and effects that are off."""
+    """The published estimates and assumed values, less the equations and random effects that are off."""
     assumed = spec.twin.assumed if spec.twin else {}
     if problems := _unknown_terms(spec, assumed):
         raise SpecError.listing(spec.name, problems)
@@ -65,7 +65,7 @@ def simulation_parameters(spec: Spec) -> pd.Series:
 
 
 def assumptions(spec: Spec) -> list[str]:
-    """What the twin assumes because the paper doesn't print it, a line each."""
+    """What the simulation assumes because the paper doesn't report it, a line each."""
     if spec.twin is None:
         return []
     margins = {**dict(spec.twin), **spec.twin.covariates}
@@ -84,9 +84,9 @@ def assumptions(spec: Spec) -> list[str]:
 
 
 def simulate(spec: Spec, mothers: int | None = None, seed: int = 0) -> Data:
-    """The spec's twin, at the paper's size unless ``mothers`` is given. The same seed gives the same twin."""
+    """A simulated sample, at the paper's size unless ``mothers`` is given. One seed gives one sample."""
     if mothers is not None and not 1 <= mothers <= MAX_MOTHERS:
-        raise InputError(f"A twin has from 1 to {MAX_MOTHERS:,} mothers, not {mothers:,}.")
+        raise InputError(f"A simulated sample has from 1 to {MAX_MOTHERS:,} mothers, not {mothers:,}.")
     if seed < 0:
         raise InputError(f"A seed is a whole number from 0 up, not {seed}.")
     if spec.twin is None:
@@ -102,12 +102,12 @@ def simulate(spec: Spec, mothers: int | None = None, seed: int = 0) -> Data:
         raise SpecError.listing(spec.name, problems)
     data = family_of(spec).simulate(spec, parameters, mothers, np.random.default_rng(seed))
     return replace(
-        data, source=f"the synthetic twin of {simulation_name(spec)}", twin_of=simulation_name(spec)
+        data, source=f"the simulated sample of {simulation_name(spec)}", twin_of=simulation_name(spec)
     )
 
 
 def save(data: Data, path: str | Path) -> list[Path]:
-    """Write a twin as CSV, and its rain, if it has any, beside it. Returns the files."""
+    """Write simulated data as CSV, and its rain, if it has any, beside it. Returns the files."""
     path = Path(path)
     data.write_csv(path)
     if data.rain is None:
@@ -118,14 +118,14 @@ def save(data: Data, path: str | Path) -> list[Path]:
 
 
 def data_of(fit: "Fit", data: Data | None = None) -> Data:
-    """The data of a fit, checked against its digest. A twin is simulated again from the fit's seed."""
+    """The data of a fit, checked against its digest. Simulated data is drawn again from the fit's seed."""
     twin_of = fit.run.get("twin_of")
     if data is None and twin_of:
-        # A fit's spec may have been changed before its twin was made, or after.
+        # A fit's spec may have been changed before its data was simulated, or after.
         written = twin_of.partition(":")[2] or None
         specs = [fit.spec.with_variant(written if written in fit.spec.variant_names else None), fit.spec]
         candidates = (simulate(spec, seed=fit.run["seed"]) for spec in specs if spec.twin)
-        data = next((twin for twin in candidates if twin.digest == fit.run["digest"]), None)
+        data = next((sample for sample in candidates if sample.digest == fit.run["digest"]), None)
     if data is None:
         raise DataError(
             f"A saved fit holds no survey rows, and this needs those of {fit.run.get('source', 'its data')}. "

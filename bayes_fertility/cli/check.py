@@ -20,7 +20,7 @@ def check(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR...", help="A fit's folder. Several are also compared.")
     ],
-    data: Annotated[Path | None, typer.Option(help="The file that was fitted. A twin needs none.")] = None,
+    data: Annotated[Path | None, typer.Option(help="The file that was fitted, unless simulated.")] = None,
     by: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Also check by this column. Repeatable.")
     ] = None,
@@ -37,12 +37,12 @@ def check(
     from bayes_fertility.inference.fits.folder import require_writable
     from bayes_fertility.output.report.results_files import write_checks
 
-    places = {path.resolve(): path.parent if path.is_file() else path for path in folders}
+    directories = {path.resolve(): path.parent if path.is_file() else path for path in folders}
     # A name goes into the results, which are shared, so it is the folder's own unless two are alike.
-    short = [folder.resolve().name for folder in places.values()]
-    names = short if len(set(short)) == len(short) else map(str, places.values())
-    named = dict(zip(names, places.values(), strict=True))
-    fits = {name: load_fit(path) for name, path in zip(named, places, strict=False)}
+    short = [folder.resolve().name for folder in directories.values()]
+    names = short if len(set(short)) == len(short) else map(str, directories.values())
+    named = dict(zip(names, directories.values(), strict=True))
+    fits = {name: load_fit(path) for name, path in zip(named, directories, strict=False)}
     for folder in named.values():
         require_writable(folder, overwrite=True)
     rows = read(data, rain, reading) if data else None

@@ -23,7 +23,7 @@ def compare(
         typer.Option("--output", "-o", help="Folder for the results. A single fit's own folder by default."),
     ] = None,
 ) -> None:
-    """Set a fit beside its paper's printed tables, or rank several fits by log-likelihood, AIC and BIC."""
+    """Set a fit beside its paper's published tables, or rank several fits by log-likelihood, AIC and BIC."""
     from bayes_fertility.analysis.comparison import compare_with_published, rank
     from bayes_fertility.analysis.comparison.simulations import read_simulations
     from bayes_fertility.common.files import write_csv
@@ -78,17 +78,19 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
         say(text)
 
 
-_HEADINGS = {"published": "printed", "published_se": "se", "mean": "ours", "sd": "sd"}
+_HEADINGS = {"published": "published", "published_se": "se", "mean": "ours", "sd": "sd"}
 
 
 def _show_figures(figures: "pd.DataFrame") -> None:
     figures = figures[figures["ours"].notna()]
     names = figures["label"].where(figures["label"] != "", figures["term"])
-    # Shares are fractions here, however the paper prints them.
+    # Shares are fractions here, however the paper reports them.
     names = names.where(figures["quantity"] != "descriptive", figures["term"])
-    shown = figures.assign(figure=names, printed=figures["published"])
+    shown = figures.assign(figure=names)
     if len(shown):
-        show_table(shown[["table", "figure", "printed", "ours", "status"]], "Other figures, without verdicts")
+        show_table(
+            shown[["table", "figure", "published", "ours", "status"]], "Other figures, without verdicts"
+        )
 
 
 def show_ranking(ranking: "Ranking") -> None:

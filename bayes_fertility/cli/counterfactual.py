@@ -1,4 +1,4 @@
-"""`counterfactual`: scenarios on a fit, or on a paper's printed estimates."""
+"""`counterfactual`: scenarios on a fit, or on a paper's published estimates."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,9 +20,9 @@ def counterfactual(
     source: Annotated[
         str, typer.Argument(metavar="DIR|MODEL", help="A fit's folder; with --published, a model.")
     ],
-    data: Annotated[Path | None, typer.Option(help="The file that was fitted. A twin needs none.")] = None,
-    published: Annotated[bool, typer.Option("--published", help="Use the printed estimates.")] = False,
-    variant: Annotated[str | None, typer.Option(help="With --published, another printed column.")] = None,
+    data: Annotated[Path | None, typer.Option(help="The file that was fitted, unless simulated.")] = None,
+    published: Annotated[bool, typer.Option("--published", help="Use the published estimates.")] = False,
+    variant: Annotated[str | None, typer.Option(help="With --published, another column.")] = None,
     scenarios: Annotated[Path | None, typer.Option(help="A TOML file of your own scenarios.")] = None,
     draws: Annotated[int | None, typer.Option(help="Draws to simulate; usually 200.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,

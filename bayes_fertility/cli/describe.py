@@ -25,7 +25,7 @@ _COUNTS = {
     "median_interval": "their median, months",
     "intervals_under_9_months": "those under 9 months",
     "imputed_dates": "imputed dates of birth",
-    "uncertain_dates": "dates that enter as a window",
+    "uncertain_dates": "dates that are interval-censored",
     "boys_per_100_girls": "boys per 100 girls",
 }
 _INDICATORS = {
@@ -42,12 +42,12 @@ _INDICATORS = {
 def describe(
     data: Annotated[Path, typer.Argument(help="A survey file, or a table of births or spells.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    model: Annotated[str | None, typer.Option(help="Also show what this model would set aside.")] = None,
+    model: Annotated[str | None, typer.Option(help="Also show what this model would exclude.")] = None,
     variant: Annotated[str | None, typer.Option(help="A variant of that model.")] = None,
     rain: Annotated[Path | None, typer.Option(help="A table of rain, to check beside the data.")] = None,
     reading: Any = None,
 ) -> None:
-    """Check a data file: counts, DHS's indicators, heaping, uncertain dates, and what is set aside."""
+    """Check a data file: counts, DHS's indicators, heaping, uncertain dates, and what is excluded."""
     from bayes_fertility.histories import description
     from bayes_fertility.histories.readers import read
 
@@ -79,8 +79,8 @@ def _under_model(data: Any, model: str, variant: str | None) -> dict[str, Any]:
 
 def _show(facts: dict[str, Any]) -> None:
     survey = ", ".join(str(facts["survey"][key]) for key in ("code", "year") if facts["survey"].get(key))
-    twin = f", a synthetic twin of {facts['twin_of']}" if facts["twin_of"] else ""
-    say(f"{facts['source']}: {KINDS[facts['kind']]}{f' ({survey})' if survey else ''}{twin}", "bold")
+    simulated = f", simulated from {facts['twin_of']}" if facts["twin_of"] else ""
+    say(f"{facts['source']}: {KINDS[facts['kind']]}{f' ({survey})' if survey else ''}{simulated}", "bold")
     counts = {label: _figure(facts[key]) for key, label in _COUNTS.items() if facts.get(key) is not None}
     _pairs("Counts, unweighted", counts)
     if rates := facts.get("indicators"):
@@ -137,8 +137,8 @@ def _show_covariates(covariates: dict[str, dict[str, Any]]) -> None:
 
 def _show_outcome(when: str, facts: dict[str, Any]) -> None:
     if facts["dropped"]:
-        _table(f"Set aside {when}", ["reason", "mothers"], [list(item) for item in facts["dropped"].items()])
+        _table(f"Excluded {when}", ["reason", "mothers"], [list(item) for item in facts["dropped"].items()])
     else:
-        say(f"No mother is set aside {when}.")
+        say(f"No mother is excluded {when}.")
     for text in facts["notices"]:
         notice(text)

@@ -18,7 +18,7 @@ Variant = Annotated[str | None, typer.Option(metavar="NAME", help="One of the sp
 Method = Annotated[Literal["nuts", "ml"], typer.Option(help="NUTS, or maximum likelihood.")]
 Draws = Annotated[int | None, typer.Option(help="Draws per chain. By default: until converged, up to 8,000.")]
 Chains = Annotated[int, typer.Option(help="Chains. Spare cores are shared among them.")]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same twin and the same draws.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same simulated data and draws.")]
 Weighted = Annotated[bool, typer.Option("--weighted", help="Use the survey's weights, clusters and strata.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a fit that is already there.")]
 
@@ -28,7 +28,7 @@ def fit(
     model: ModelArgument,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results.")],
     data: Annotated[
-        Path | None, typer.Argument(metavar="[DATA]", help="A survey file or table. Else the synthetic twin.")
+        Path | None, typer.Argument(metavar="[DATA]", help="A survey file or table. Else simulated data.")
     ] = None,
     variant: Variant = None,
     all_variants: Annotated[
@@ -36,7 +36,10 @@ def fit(
     ] = False,
     method: Method = "nuts",
     formulation: Annotated[
-        Literal["fast", "plain"], typer.Option(help="The same posterior; plain samples every effect.")
+        Literal["fast", "plain"],
+        typer.Option(
+            help="One posterior: fast is marginal, plain is conditional (samples every random effect)."
+        ),
     ] = "fast",
     draws: Draws = None,
     chains: Chains = 2,
@@ -61,12 +64,12 @@ def fit(
     if variant and all_variants:
         raise InputError("--variant and --all-variants exclude each other. Keep one.")
     if rain and not data:
-        raise InputError("--rain needs DATA: a synthetic twin has its own rain.")
+        raise InputError("--rain needs DATA: simulated data has its own rain.")
     folder.require_writable(output, overwrite)
     given = read(data, rain, reading) if data else None
     if given is None and spec.twin:
         say(
-            f"No data given: fitting the synthetic twin of {spec.name}. It tests the code, not the paper.",
+            f"No data given: fitting data simulated from {spec.name}. It tests the code, not the paper.",
             "bold",
         )
     try:
@@ -108,7 +111,7 @@ def _show(result: "Fit") -> None:
     counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.run["counts"].items())
     say(f"\nFitted {counts}, from {result.run['source']}.")
     for reason, count in result.run["dropped"].items():
-        say(f"Set aside {count:,} {'woman' if count == 1 else 'women'}: {reason}.")
+        say(f"Excluded {count:,} {'woman' if count == 1 else 'women'}: {reason}.")
     for text in result.notices:
         notice(text)
     say(result.verdict, "bold green" if result.converged else "bold red")

@@ -37,7 +37,7 @@ def predict(
         float | None, typer.Option(metavar="MONTHS", help="Where curves end. By default the longest spell.")
     ] = None,
     effects: Annotated[
-        str, typer.Option(metavar="new|zero", help="Average over her effects, or set them to zero.")
+        str, typer.Option(metavar="new|zero", help="Average over her random effects, or set them to 0.")
     ] = "new",
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Folder for the results. The fit's by default.")

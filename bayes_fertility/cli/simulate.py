@@ -1,4 +1,4 @@
-"""`simulate`: a paper's synthetic twin as a CSV file."""
+"""`simulate`: data simulated from a paper's published estimates, as a CSV file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,12 +18,12 @@ def simulate(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
 ) -> None:
-    """Simulate a sample from a paper's printed estimates: its synthetic twin."""
+    """Simulate a sample from a paper's published estimates."""
     from bayes_fertility.analysis import simulation
     from bayes_fertility.spec import load_spec
 
     if output.is_dir() or output.suffix.lower() != ".csv":
-        raise InputError(f"{output}: a twin is written as a CSV file. Give a name that ends in .csv.")
+        raise InputError(f"{output}: simulated data is written as a CSV file. Give a name that ends in .csv.")
     spec = load_spec(model, variant)
     data = simulation.simulate(spec, mothers, seed)
     _, *rain = simulation.save(data, output)
@@ -34,4 +34,4 @@ def simulate(
         say(f"Wrote its rain to {path}. Give that file to `fit` with --rain.")
     say(f"This is {data.source}. It tests the code, and is not the paper's data.")
     if assumed := simulation.assumptions(spec):
-        say("Assumed, since the paper doesn't print it:" + "".join(f"\n  - {line}" for line in assumed))
+        say("Assumed, since the paper doesn't report it:" + "".join(f"\n  - {line}" for line in assumed))

@@ -95,7 +95,7 @@ def _spells(spells: Spells) -> dict[str, Any]:
 
 
 def _imputed(histories: Histories) -> int | None:
-    """Births that DHS flags as not fully reported. Those whose month is sure get no window."""
+    """Births that DHS flags as not fully reported. Those whose month is sure count as exact."""
     if not histories.kind.startswith("dhs") or "b10" not in histories.available:
         return None
     return int((histories.with_columns(["b10"]).table["b10"] > 1).sum())

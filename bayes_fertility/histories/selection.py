@@ -1,4 +1,4 @@
-"""Applying a spec's recipe: its sample and covariates, from whatever variables a file has."""
+"""Applying a spec's sample selection and recodes (`[recipe]`), from whatever variables a file has."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,9 +24,9 @@ MOSTLY = 0.5
 
 
 def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
-    """The data with the recipe's sample and covariates, and the spec less the terms that it can't give.
+    """The data after sample selection and recodes, and the spec less the terms that it can't give.
 
-    Every change is recorded in the data's notices or in its counts of mothers set aside.
+    Every change is recorded in the data's notices or in its counts of excluded mothers.
     """
     recipe = spec.recipe
     if recipe is None:
@@ -46,7 +46,7 @@ def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     ]
     substitutes = [substitute.by for substitute in recipe.substitutes.values()]
     wanted = spec.variables.union(recipe.also, substitutes, *map(variables_of, conditions))
-    data = _with_covariates(data, covariates, _replication_rules(recipe, covariates), wanted)
+    data = _with_covariates(data, covariates, _replication_recodes(recipe, covariates), wanted)
     data = _with_sample(data, sample)
     spec, data = _with_substitutes(spec, data, recipe)
     used = spec.variables
@@ -83,7 +83,7 @@ def _recognised(replication: Replication) -> str:
 
 
 def _without(data: Data, covariates: Rules) -> Data:
-    """A survey's own rule for a covariate wins over the general column that the reader made of it."""
+    """A survey's own recode for a covariate wins over the general column that the reader made of it."""
     available = set(data.available)
     replaced = [
         name
@@ -93,7 +93,7 @@ def _without(data: Data, covariates: Rules) -> Data:
     return data.with_table(data.table.assign(**dict.fromkeys(replaced, np.nan)))
 
 
-def _replication_rules(recipe: Recipe, names: Iterable[str]) -> Rules:
+def _replication_recodes(recipe: Recipe, names: Iterable[str]) -> Rules:
     surveys = recipe.replications.values()
     return {name: [rule for survey in surveys for rule in survey.covariates.get(name, [])] for name in names}
 
@@ -101,7 +101,7 @@ def _replication_rules(recipe: Recipe, names: Iterable[str]) -> Rules:
 def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: frozenset[str]) -> Data:
     """Add the wanted covariates, and those that they are built from. The file is read once.
 
-    The rules that hold ``elsewhere`` only put the categories of the data's own columns in order.
+    The recodes that hold ``elsewhere`` only put the categories of the data's own columns in order.
     """
     for name, rules in reversed(list(covariates.items())):
         if name in wanted:
@@ -112,12 +112,12 @@ def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: fr
         if name not in wanted:
             continue
         if name in table and table[name].notna().any():
-            table[name] = _as_the_recipe_has_it(table[name], [*rules, *elsewhere.get(name, [])])
+            table[name] = _as_recoded(table[name], [*rules, *elsewhere.get(name, [])])
         elif (rule := _first_usable(rules, table)) is not None:
             try:
                 table[name] = evaluate_rule(rule, table)
             except SpecError as error:  # a user's column may share a name, but not the codes
-                data = data.with_notice(f"The recipe can't make {name}: {error}.")
+                data = data.with_notice(f"The recodes in [recipe] can't make {name}: {error}.")
     return data.with_table(table)
 
 
@@ -131,7 +131,7 @@ def _first_usable(rules: Sequence[Rule], table: pd.DataFrame) -> Rule | None:
 
 
 def evaluate_rule(rule: Rule, table: pd.DataFrame) -> np.ndarray | pd.Categorical:
-    """A rule's value in each row. Of a table of categories the first that holds is taken."""
+    """A recode's value in each row. Of a table of categories the first that holds is taken."""
     if isinstance(rule, str):
         expression = Expression(rule)
         values = expression.evaluate(table)
@@ -157,8 +157,8 @@ def _categories(column: pd.Series, listed: Sequence[str] = ()) -> pd.Categorical
     return pd.Categorical(named, list(dict.fromkeys([*listed, *by_frequency.index])))
 
 
-def _as_the_recipe_has_it(column: pd.Series, rules: Sequence[Rule]) -> pd.Series | pd.Categorical:
-    """The data's own column of a covariate, with the recipe's categories if it has any."""
+def _as_recoded(column: pd.Series, rules: Sequence[Rule]) -> pd.Series | pd.Categorical:
+    """The data's own column of a covariate, with the recodes' categories if it has any."""
     listed = [name for rule in rules if not isinstance(rule, str) for name in rule]
     coded = any(isinstance(rule, str) and Expression(rule).categorical for rule in rules)
     return _categories(column, listed) if listed or (coded and not is_text(column)) else column
@@ -168,12 +168,12 @@ def _with_sample(data: Data, sample: Rules) -> Data:
     for reason, conditions in sample.items():
         condition = _first_usable(conditions, data.table)
         if condition is None:
-            data = data.with_notice(f'Nobody is set aside as "{reason}": the data doesn\'t say who is.')
+            data = data.with_notice(f'Nobody is excluded as "{reason}": the data doesn\'t say who is.')
             continue
         data = data.exclude(evaluate_rule(condition, data.table) != 1, reason)
         if data.table.empty:
             raise DataError(
-                f'{data.source}: every woman is set aside as "{reason}", since nobody has {condition}. '
+                f'{data.source}: every woman is excluded as "{reason}", since nobody has {condition}. '
                 "Choose another variant, or change the sample in a copy of the spec."
             )
     return data
@@ -197,9 +197,9 @@ def _pooled(data: Data, name: str, fewest: float, ordered: bool) -> Data:
     mothers = _mothers_by_value(data, name)
     kept = np.flatnonzero(mothers >= min(fewest, mothers.max()))
     moves = []
-    for place, (level, count) in enumerate(mothers.items()):
-        if place not in kept:
-            target = mothers.index[kept[np.abs(kept - place).argmin()]] if ordered else mothers.idxmax()
+    for position, (level, count) in enumerate(mothers.items()):
+        if position not in kept:
+            target = mothers.index[kept[np.abs(kept - position).argmin()]] if ordered else mothers.idxmax()
             column = column.mask(column == level, target)
             moves.append(f'"{level}" ({count}) as "{target}"')
     if moves:

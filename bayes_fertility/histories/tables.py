@@ -50,9 +50,9 @@ class _Table:
     source: str = "data frame"  # for messages
     kind: str = "table"  # or "dhs-births", "dhs-women", "mics", "ipums"
     survey: Mapping[str, Any] = field(default_factory=dict)  # `code` (v000), `year`, `ever_married`, ...
-    twin_of: str | None = None  # "model" or "model:variant", if simulated from printed estimates
+    twin_of: str | None = None  # "model" or "model:variant", if simulated from published estimates
     notices: tuple[str, ...] = ()
-    dropped: Mapping[str, int] = field(default_factory=dict)  # mothers set aside, by reason
+    dropped: Mapping[str, int] = field(default_factory=dict)  # mothers excluded, by reason
     rain: Rain | None = None
     more: MoreColumns | None = None
 
@@ -62,8 +62,8 @@ class _Table:
 
     def _repr_html_(self) -> str:
         """Columns and counts, but no rows: a survey's are licensed, and notebooks get shared."""
-        lines = [f"Synthetic: simulated from the printed estimates of {self.twin_of}."] * bool(self.twin_of)
-        lines += [f"Women set aside ({reason}): {count:,}." for reason, count in self.dropped.items()]
+        lines = [f"Simulated from the published estimates of {self.twin_of}."] * bool(self.twin_of)
+        lines += [f"Women excluded ({reason}): {count:,}." for reason, count in self.dropped.items()]
         table = self.table.drop(columns=[FILE_ROW, "mother"], errors="ignore")
         columns = pd.DataFrame({"known": table.count(), "distinct": table.nunique()})
         columns["mean"] = table.mean(numeric_only=True)
@@ -122,7 +122,7 @@ class _Table:
     set_aside = exclude  # its name in released programs
 
     def complete(self, names: Iterable[str]) -> Self:
-        """Set aside the mothers who lack a value in one of these columns. Other names are ignored."""
+        """Exclude the mothers who lack a value in one of these columns. Other names are ignored."""
         needed = {"female" if name in NEED_SEX and name not in self.table else name for name in names}
         data = self
         for name in sorted(needed.intersection(self.table.columns) - _MAY_BE_EMPTY):
@@ -131,7 +131,7 @@ class _Table:
                 data = data.with_notice(caution)
             if data.table.empty:
                 raise DataError(
-                    f'{self.source}: no mother is left once those without "{name}" are set aside. '
+                    f'{self.source}: no mother is left once those without "{name}" are excluded. '
                     "Take that variable out of the model, or fill it in."
                 )
         return data
@@ -157,9 +157,9 @@ class Histories(_Table):
     """One row per live birth, sorted by mother and date. A childless woman has one row, with `born` NaN.
 
     Always present: `mother`; `mother_born`, `observed_until`, `born`, `born_earliest` and `born_latest`,
-    in century months (the window includes both ends, and is `born` itself for an exact date); `death_age`
-    in completed months, NaN while alive; `multiple`, 0 or 1. Present if known: `female` and `sterilised`
-    (0 or 1), `sterilised_at`, `cluster`, `stratum`, `weight`, and any covariates.
+    in century months (the measurement interval includes both ends, and is `born` itself for an exact date);
+    `death_age` in completed months, NaN while alive; `multiple`, 0 or 1. Present if known: `female` and
+    `sterilised` (0 or 1), `sterilised_at`, `cluster`, `stratum`, `weight`, and any covariates.
     """
 
     @classmethod

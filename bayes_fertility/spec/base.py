@@ -36,7 +36,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 class Spec(Section):
-    """A model: its family, equations, effects and priors, with one of its variants applied."""
+    """A model: its family, equations, random effects and priors, with one of its variants applied."""
 
     REQUIRED: ClassVar[tuple[str, ...]] = ()
     OPTIONAL: ClassVar[tuple[str, ...]] = ()
@@ -160,7 +160,7 @@ class Spec(Section):
         return "months"
 
     def overview(self) -> dict[str, str]:
-        """The family, the effects and the family's simple keys, as text."""
+        """The family, the random effects and the family's simple keys, as text."""
         levels = [level for level, on in self.effects if on]
         found = {
             "family": self.family,

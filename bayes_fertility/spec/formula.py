@@ -91,7 +91,7 @@ def _aliased(text: str) -> tuple[str, dict[str, Expression]]:
         elif set(word) & set("~|."):
             raise SpecError(
                 f'"{word}" can\'t be used in a formula. Write only the terms, joined by +; '
-                "mother and cluster effects go under [effects]"
+                "mother and cluster random effects go under [effects]"
             )
         words.append(word)
     if len(words) > 2 * MAX_FACTORS:

@@ -1,4 +1,4 @@
-"""Parameters on the reported scale, and how effects' sds and correlations map to factor loadings.
+"""Parameters on the reported scale, and how random effects' sds and correlations map to factor loadings.
 
 One set of parameters is a `pandas.Series` indexed by (equation, term), as the rows of ``summary.csv``.
 Draws are a `pandas.DataFrame` with those pairs as columns.
@@ -46,7 +46,7 @@ def lower_factor(covariance: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class EffectStructure:
-    """Which equations have effects. Mothers and clusters have the same structure.
+    """Which equations have random effects. Mothers and clusters have the same structure.
 
     Each of ``equations`` has its own normal effect, and they are correlated. A ``first_birth`` equation
     borrows theirs: with ``link="free"`` it loads freely on the first two factors at each level, and with
@@ -88,7 +88,7 @@ class EffectStructure:
         return (self.first_birth, THETA) if self.first_birth and self.link == "proportional" else None
 
     def loadings(self, parameters: pd.Series, level: str) -> np.ndarray:
-        """Effects at ``level`` are these loadings times standard normal factors. Absent terms count as 0."""
+        """Random effects at ``level`` are these loadings times standard normal factors. Absent terms are 0."""
 
         def values(terms: list[str]) -> np.ndarray:
             return np.array([parameters.get((level, term), 0.0) for term in terms], dtype=float)

@@ -1,4 +1,4 @@
-"""A paper's printed tables, read from CSV and put on the scale of our parameters."""
+"""A paper's published tables, read from CSV and put on the scale of our parameters."""
 
 import functools
 import re
@@ -23,7 +23,7 @@ KINDS = ("estimate", "derived", "descriptive", "fit", "count", "simulation")
 STATUSES = ("", "misprint", "unidentified", "calibrated", "flagged")
 _LOADING = re.compile(r"loading\((\w+),(\w+)\)")
 
-# Each scale maps a printed number to ours, and has that map's slope for the delta method.
+# Each scale maps a published number to ours, and has that map's slope for the delta method.
 _Map = Callable[[np.ndarray], np.ndarray]
 SCALES: dict[str, tuple[_Map, _Map]] = {
     "coefficient": (lambda x: x, np.ones_like),
@@ -40,7 +40,7 @@ SCALES: dict[str, tuple[_Map, _Map]] = {
 def tables_folder(spec: Spec) -> Path:
     """A shipped folder by its name, or any other by its path from the spec's file."""
     if spec.published is None:
-        raise SpecError(f"{spec.name} has no printed tables. Name their folder as `tables` in [published].")
+        raise SpecError(f"{spec.name} has no published tables. Name their folder as `tables` in [published].")
     name = spec.published.tables
     known = {path.name: path for path in shipped("data").iterdir() if path.is_dir()}
     folder = known.get(name, Path(spec.home, name))
@@ -52,9 +52,9 @@ def tables_folder(spec: Spec) -> Path:
 def read_tables(folder: Path) -> pd.DataFrame:
     """Every row of a folder's CSV files, with these columns added on our scale.
 
-    ``value`` is the correction if there is one and else the print, ``as_printed`` always the print,
-    ``se`` the standard error (from the t-value if only that is printed), and ``rounding`` half a unit of
-    the last printed digit.
+    ``value`` is the correction if there is one and else the published value, ``as_published`` always the
+    latter, ``se`` the standard error (from the t-value if only that is published), and ``rounding`` half a
+    unit of the last published digit.
     """
     files = tuple((path, path.stat().st_mtime_ns) for path in sorted(folder.resolve().glob("*.csv")))
     return _read_files(files).copy()
@@ -66,14 +66,14 @@ def _read_files(files: tuple[tuple[Path, int], ...]) -> pd.DataFrame:
     rows = pd.concat([_read_file(path) for path, _ in files], ignore_index=True)
     best = rows["corrected"].fillna(rows["published"]).to_numpy()
     se = rows["published_se"].fillna((rows["published"] / rows["published_t"]).abs()).to_numpy()
-    value, as_printed, slope = np.full((3, len(rows)), np.nan)
+    value, as_published, slope = np.full((3, len(rows)), np.nan)
     with np.errstate(all="ignore"):
         for name, (ours, derivative) in SCALES.items():
             on = (rows["scale"] == name).to_numpy()
             value[on], slope[on] = ours(best[on]), np.abs(derivative(best[on]))
-            as_printed[on] = ours(rows["published"].to_numpy()[on])
+            as_published[on] = ours(rows["published"].to_numpy()[on])
         se = np.where(np.isfinite(se) & (se > 0), se * slope, np.nan)
-    return rows.assign(value=value, as_printed=as_printed, se=se, rounding=rows["rounding"] * slope)
+    return rows.assign(value=value, as_published=as_published, se=se, rounding=rows["rounding"] * slope)
 
 
 def _read_file(path: Path) -> pd.DataFrame:
@@ -108,7 +108,7 @@ def _half_unit(text: str) -> float:
 
 
 def rows_of(rows: pd.DataFrame, variant: str) -> pd.DataFrame:
-    """The rows of one printed column, and those that hold for every column."""
+    """The rows of one published column, and those that hold for every column."""
     belongs = [not cell or _names(cell, variant) for cell in rows["variant"]]
     return rows.loc[belongs].reset_index(drop=True)
 
@@ -118,7 +118,7 @@ def _names(cell: str, variant: str) -> bool:
 
 
 def published_variant(spec: Spec) -> str:
-    """The name of the printed column that this variant of the spec is compared with."""
+    """The name of the published column that this variant of the spec is compared with."""
     return _column(spec, read_tables(tables_folder(spec)))
 
 
@@ -130,16 +130,16 @@ def _column(spec: Spec, rows: pd.DataFrame) -> str:
 
 
 def rows_for(spec: Spec, kind: str | None = None) -> pd.DataFrame:
-    """The rows that this variant is compared with; none if the spec has no printed tables."""
+    """The rows that this variant is compared with; none if the spec has no published tables."""
     if spec.published is None:
-        return pd.DataFrame(columns=[*COLUMNS, "rounding", "value", "as_printed", "se"])
+        return pd.DataFrame(columns=[*COLUMNS, "rounding", "value", "as_published", "se"])
     rows = read_tables(tables_folder(spec))
     rows = rows_of(rows, _column(spec, rows))
     return rows if kind is None else rows[rows["kind"] == kind].reset_index(drop=True)
 
 
 def parameters(spec: Spec) -> pd.Series:
-    """The printed estimates, corrected and on our scale. One printed twice counts as it is printed first."""
+    """The published estimates, corrected and on our scale. Of two for one term, the first counts."""
     if spec.published is None:
         return as_parameters({})
     rows = read_tables(tables_folder(spec))
@@ -152,7 +152,7 @@ def parameters(spec: Spec) -> pd.Series:
 
 
 def _with_covariances(values: dict[Key, float]) -> dict[Key, float]:
-    """Where effects are printed as a lower triangle of loadings, put their sds and correlations instead."""
+    """Replace a published lower triangle of loadings by the random effects' sds and correlations."""
     for level in LEVELS:
         found = [_LOADING.fullmatch(term) for equation, term in values if equation == level]
         loadings = {(match[1], match[2]): values[level, match[0]] for match in found if match}

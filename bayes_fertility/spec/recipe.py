@@ -1,4 +1,4 @@
-"""The `[recipe]` section: how a spec's sample and covariates come from a survey's variables."""
+"""The `[recipe]` section: sample selection, and recodes of a survey's variables into a spec's covariates."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -30,7 +30,7 @@ def _listed(value: Any) -> Any:
 def _checked(rules: Any) -> Any:
     for rule in rules:
         if not variables_of(rule):
-            raise ValueError(f"the rule {rule!r} names no variable of the data")
+            raise ValueError(f"the expression {rule!r} names no variable of the data")
     return rules
 
 
@@ -40,7 +40,7 @@ Conditions = Annotated[list[str], BeforeValidator(_listed), AfterValidator(_chec
 
 
 class Replication(Section):
-    """The paper's own survey: how to recognise it, and the rules that hold for it alone."""
+    """The paper's own survey: how to recognise it, and the selection and recodes that hold for it alone."""
 
     title: str
     request: str = ""  # the file to ask the survey's owner for
@@ -64,7 +64,7 @@ class Substitute(Section):
 
 
 class Recipe(Section):
-    sample: dict[str, Conditions] = {}  # the reason for setting a mother aside = the condition to keep her
+    sample: dict[str, Conditions] = {}  # the reason for excluding a mother = the condition to keep her
     covariates: dict[str, Rules] = {}
     substitutes: dict[str, Substitute] = {}
     also: list[str] = []  # covariates to build although no formula names them

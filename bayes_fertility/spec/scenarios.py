@@ -26,7 +26,7 @@ class Scenario(Section):
     off: dict[str, list[str]] = {}  # by equation, terms whose coefficient is 0
     # By equation and term, a new value, or an expression in that equation's terms: "`log(age)` / 2".
     coefficients: dict[str, dict[str, NumberOrExpression]] = {}
-    cut: list[tuple[str, str]] = []  # pairs of equations whose effects lose their correlation
+    cut: list[tuple[str, str]] = []  # pairs of equations whose random effects lose their correlation
     keep_variances: bool = True  # if not, `cut` zeroes a loading, and the later equation's effect shrinks
     # Report the births and survivors that the scenario removes, per death in the world named here.
     replacement_per: Literal["benchmark", "scenario"] | None = None

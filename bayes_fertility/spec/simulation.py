@@ -1,4 +1,4 @@
-"""The `[twin]` of a spec: what a synthetic sample needs beyond the printed estimates."""
+"""The `[twin]` of a spec: what a simulated sample needs beyond the published estimates."""
 
 from typing import Annotated, Self
 
@@ -28,7 +28,7 @@ class Margin(Section):
     value: NumberOrExpression | None = None
     whole: bool = False  # round down to whole numbers
     by_cluster: bool = False  # one value for all women of a cluster
-    assumed: str = ""  # what of this the paper doesn't print
+    assumed: str = ""  # what of this the paper doesn't report
 
     @model_validator(mode="after")
     def _is_one_distribution(self) -> Self:
@@ -50,14 +50,14 @@ class Margin(Section):
 
 
 class Simulation(Section):
-    """A synthetic sample. Covariates are drawn in the order written, independently of each other."""
+    """A simulated sample. Covariates are drawn in the order written, independently of each other."""
 
-    # For a variant whose estimates are not printed: the variant whose twin stands in for its own.
+    # For a variant whose estimates are not published: the variant that is simulated instead.
     variant: str | None = None
     mothers: Annotated[int, Field(ge=1)] | None = None
     clusters: Annotated[int, Field(ge=1)] | None = None  # at the size `mothers`; other sizes keep the ratio
     covariates: dict[str, Margin] = {}
-    # Parameters by equation and term, on the reported scale, for those that the paper doesn't print.
+    # Parameters by equation and term, on the reported scale, for those that the paper doesn't report.
     assumed: dict[str, dict[str, FiniteFloat]] = {}
     # Where each assumed parameter comes from, and anything else that is assumed, by subject.
     assumptions: dict[str, str] = {}

@@ -25,7 +25,7 @@ def fit_into(
 ) -> Fit:
     """Fit, with checkpoints, and write the whole folder."""
     folder.require_writable(path, overwrite)
-    published.rows_for(spec)  # a mistake in a user's printed tables should not wait until after sampling
+    published.rows_for(spec)  # a mistake in a user's published tables should not wait until after sampling
     # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
     checkpoint = path / folder.CHECKPOINT if model is None else None
     result = estimate(spec, data, settings, progress, checkpoint, model)

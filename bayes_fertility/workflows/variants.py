@@ -1,4 +1,4 @@
-"""Fitting every variant of a spec, which for a shipped one means every printed column."""
+"""Fitting every variant of a spec, which for a shipped one means every published column."""
 
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ def fit_variants(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> pd.DataFrame:
-    """Fit each variant into its own folder, on ``data`` or on its own twin, and return their status.
+    """Fit each variant into its own folder, on ``data`` or on its simulated data, and return their status.
 
     Finished variants are kept, and one that the data can't support costs only itself.
     """

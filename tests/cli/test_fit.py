@@ -44,7 +44,7 @@ def test_a_fit_that_has_not_converged_is_saved_and_exits_with_3(run, tmp_path):
 
 def test_without_data_the_twin_is_fitted_and_compared(run):
     status, text = run("fit bhalotra-van-soest --variant no-heterogeneity --method ml -o out")
-    assert status == 0 and "synthetic twin" in text and "recovery" in text
+    assert status == 0 and "fitting data simulated from" in text and "recovery" in text
     columns = ["table", "equation", "term", "published", "published_se", "mean", "sd", "z", "verdict"]
     assert list(pd.read_csv("out/comparison.csv"))[:9] == columns
 

@@ -50,7 +50,7 @@ def test_only_the_corrected_first_born_constant_gives_table_1():
     predictor = first["Intercept"] + 21.08 * first["mother_age"] + 21.08**2 * first["I(mother_age**2)"]
     assert 0.07 < norm.cdf(predictor) < 0.11
     row = published.rows_for(SPEC).query("equation == 'first_mortality' and term == 'Intercept'").iloc[0]
-    assert norm.cdf(predictor - row["value"] + row["as_printed"]) < 0.01
+    assert norm.cdf(predictor - row["value"] + row["as_published"]) < 0.01
 
 
 def test_covariances_follow_from_variances_and_correlations():

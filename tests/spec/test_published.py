@@ -26,7 +26,7 @@ T,e,mended,-4,0.00,,,4
 """
     rows = published.rows_for(spec_with(tmp_path, text))
     np.testing.assert_allclose(rows["value"], [np.log(2), -0.6, 4])
-    np.testing.assert_allclose(rows["as_printed"], [np.log(2), -0.6, -4])
+    np.testing.assert_allclose(rows["as_published"], [np.log(2), -0.6, -4])
     np.testing.assert_allclose(rows["se"], [0.25, 0.2, np.nan])
     np.testing.assert_allclose(rows["rounding"], [0.0025, 0.05, 0.5])
 

@@ -56,7 +56,7 @@ class Episodes:
             if "order" not in self.observed and self.observed["mother"].duplicated().any():
                 self.notices.append(
                     "The spells have no `order`, so neither parity nor how alike a mother's intervals are is "
-                    "checked. With mother effects, the other checks are also less sharp."
+                    "checked. With random effects, the other checks are also less sharp."
                 )
 
     def replicate(self, parameters: pd.Series, rng: np.random.Generator, data: Data) -> pd.DataFrame:
@@ -130,10 +130,10 @@ class Episodes:
 
 
 def _as_recorded(fitted: pd.DataFrame, drawn: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-    """A replicate's lengths, with the error that each spell's window stands for.
+    """A replicate's lengths, with the error that each spell's measurement interval stands for.
 
-    Where the data are multiples of their windows, as differences of ages in years are, a closed spell is
-    rounded up or down to one. Otherwise it errs evenly within its window.
+    Where the data are multiples of those intervals, as differences of ages in years are, a closed spell is
+    rounded up or down to one. Otherwise it errs evenly within its interval.
     """
     months, window = drawn["months"].to_numpy(float), fitted["window"].to_numpy(float)
     vague = (window > 1) & (drawn["closed"].to_numpy() == 1)

@@ -23,7 +23,7 @@ class Fitted:
 
     @classmethod
     def of(cls, fit: Fit, data: Data, also: Sequence[str] = ()) -> Self:
-        """``also`` names columns of the file, or covariates of the recipe, to carry along."""
+        """``also`` names columns of the file, or recoded covariates, to carry along."""
         fit.require_same_data(data)
         spec = fit.spec
         if spec.recipe and (built := [name for name in also if name in spec.recipe.covariates]):
@@ -51,7 +51,7 @@ class Fitted:
         return self.fit.draws[self.likelihood.layout.keys]
 
     def cluster_effects(self, rows: np.ndarray) -> np.ndarray:
-        """Some of the draws, as (draws, equations with effects, clusters)."""
+        """Some of the draws, as (draws, equations with random effects, clusters)."""
         likelihood = self.likelihood
         if not likelihood.clusters:
             return np.zeros((len(rows), *likelihood.no_cluster_effects().shape))

@@ -156,7 +156,7 @@ def require_comparable(fits: Mapping[str, Fitted]) -> None:
         found |= {name.replace("_", " "): n for name, n in problem.counts.items() if name != "clusters"}
         found["women"] = frozenset(problem.mothers["mother"])
         if isinstance(problem.data, Spells):
-            found["intervals or windows"] = (
+            found["durations or measurement intervals"] = (
                 problem.data.table[["months", "closed", "window"]].to_numpy().tobytes()
             )
         return found

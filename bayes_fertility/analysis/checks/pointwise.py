@@ -1,4 +1,4 @@
-"""Each mother's log-likelihood, with her own effects integrated out."""
+"""Each mother's log-likelihood, with her random effects integrated out."""
 
 from collections.abc import Iterator
 
@@ -46,9 +46,9 @@ def _partial(
     """What each mother adds to the partial likelihood (Verweij and van Houwelingen 1993), to first order.
 
     With the baseline h at its maximum, that is the sum of eta + b + log h over her births, less her
-    cumulative hazard; b is her effect, and is integrated out. Ties are scored by Efron's rule whatever the
-    spec's, so that all variants are on one scale. The other women's expected frailties, which the baseline
-    needs, are estimated at a few sds and interpolated.
+    cumulative hazard; b is her random effect, and is integrated out. Ties are scored by Efron's method
+    whatever the spec's, so that all variants are on one scale. The other women's expected frailties, which
+    the baseline needs, are estimated at a few sds and interpolated.
     """
     layout, sets, mother = likelihood.layout, kernel.sets, kernel.mother
     design, ones = likelihood.problem.equations["interval"].design, np.ones(len(mother))

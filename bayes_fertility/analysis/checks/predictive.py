@@ -129,7 +129,7 @@ def prior_predictive(
     hold_the_estimates = point[draws.columns].between(draws.min(), draws.max()).all()
     table, women = episodes.data.table, episodes.data.table["mother"].unique()
     chosen = women[rng.permutation(len(women))[:PRIOR_WOMEN]]
-    if not episodes.whole_lives:  # a replicate of spells would learn her effects from the data
+    if not episodes.whole_lives:  # a replicate of spells would learn her random effects from the data
         draws = draws.loc[:, ~draws.columns.isin(LEVELS, level="equation")]
     some, measures = episodes.data.with_table(table[table["mother"].isin(chosen)]), prior_measures(episodes)
     shares = _replicated(episodes, measures, draws, some, rng, progress, "Simulating from the priors")

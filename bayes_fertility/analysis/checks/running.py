@@ -67,7 +67,7 @@ def check(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Checks | dict[str, Checks]:
-    """Check a fit against its data, which a twin doesn't need. Each check ends in one sentence.
+    """Check a fit against its data, which need not be given if simulated. Each check ends in one sentence.
 
     ``by`` names columns to group the predictive checks by, and ``draws`` is the number of replicates.
     Given several fits of the same data, as a list or by name, it checks each and also compares them.
@@ -120,7 +120,7 @@ def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, F
         sources = "; ".join(f"{name}: {fit.run['source']}" for name, fit in named.items())
         raise InputError(
             f"Only fits of the same data can be compared, and these differ ({sources}). Fit each variant "
-            "to one file; `simulate` writes a twin to one."
+            "to one file; `simulate` writes simulated data to one."
         )
     data = data_of(given[0], None if source is None else read(source))
     return {name: Fitted.of(fit, data, groups) for name, fit in named.items()}

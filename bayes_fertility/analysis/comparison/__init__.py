@@ -1,4 +1,4 @@
-"""Fits beside a paper's printed tables, and beside one another."""
+"""Fits beside a paper's published tables, and beside one another."""
 
 from __future__ import annotations
 
@@ -19,5 +19,5 @@ def compare(fits: Fit) -> Comparison: ...
 @overload
 def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking: ...
 def compare(fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> Comparison | Ranking:
-    """One fit is set beside its spec's printed tables; several fits of the same data are ranked."""
+    """One fit is set beside its spec's published tables; several fits of the same data are ranked."""
     return rank(fits) if isinstance(fits, Sequence | Mapping) else compare_with_published(fits)

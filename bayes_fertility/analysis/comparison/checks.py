@@ -1,4 +1,4 @@
-"""A comparison in a few sentences, with the checks on a twin that are not circular."""
+"""A comparison in a few sentences, with the checks on simulated data that are not circular."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def _coverage_line(estimates: pd.DataFrame) -> str:
         return ""
     share = coverage(estimates)
     size = len(estimates)
-    line = f"{share * size:.0f} of {size} printed estimates ({share:.0%}) are inside our 95% intervals"
+    line = f"{share * size:.0f} of {size} published estimates ({share:.0%}) are inside our 95% intervals"
     if size < 5:
         return line + "."
     return (
@@ -57,12 +57,12 @@ def _spread_line(estimates: pd.DataFrame, counts: pd.DataFrame) -> str:
     if ratios.empty:
         return ""
     low, median, high = ratios.quantile([0.25, 0.5, 0.75])
-    line = f"Check of precision: our sd over the printed standard error has median {median:.2f}"
+    line = f"Check of precision: our sd over the published standard error has median {median:.2f}"
     line += f" (quartiles {low:.2f} and {high:.2f})."
     sizes = (counts["ours"] / counts["value"]).dropna()
     if len(sizes) and abs(sizes.iloc[0] - 1) > 5 * COUNT_TOLERANCE:
         line += (
-            f" The twin has {sizes.iloc[0]:.0%} of the paper's size, so expect {sizes.iloc[0] ** -0.5:.2f}."
+            f" The sample has {sizes.iloc[0]:.0%} of the paper's size, so expect {sizes.iloc[0] ** -0.5:.2f}."
         )
     return line
 
@@ -71,14 +71,15 @@ def _descriptives_line(figures: pd.DataFrame) -> str:
     rows = figures[(figures["quantity"] == "descriptive") & figures["ours"].notna()]
     free = rows[rows["status"].isin(["", "flagged"]) & (rows["published"] != 0)]
     calibrated = (rows["status"] == "calibrated").sum()
-    aside = f" {calibrated} that the twin was calibrated to don't count." if calibrated else ""
+    uncounted = f" {calibrated} that the simulation was calibrated to don't count." if calibrated else ""
     gaps = (free["ours"] / free["published"] - 1).abs().dropna()
     if gaps.empty:
-        return f"Check of descriptives: none is left to check.{aside}" if calibrated else ""
+        return f"Check of descriptives: none is left to check.{uncounted}" if calibrated else ""
     worst = free.loc[gaps.idxmax()]
     return (
-        f"Check of descriptives: {len(gaps)} are off the print by {gaps.median():.1%} at the median, "
-        f'and most in "{worst.label or worst.term}" ({worst.ours:.3g} against {worst.published:.3g}).' + aside
+        f"Check of descriptives: {len(gaps)} differ from the paper's by {gaps.median():.1%} at the median, "
+        f'and most in "{worst.label or worst.term}" ({worst.ours:.3g} against {worst.published:.3g}).'
+        + uncounted
     )
 
 
@@ -88,4 +89,4 @@ def _simulations_line(figures: pd.DataFrame) -> str:
         return (
             "Check of simulations: not run. Run `bayes-fertility counterfactual` on this fit, then `compare`."
         )
-    return f"Check of simulations: {count} printed results stand beside ours in the table of other figures."
+    return f"Check of simulations: {count} published results are beside ours in the table of other figures."

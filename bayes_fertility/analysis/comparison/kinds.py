@@ -12,11 +12,11 @@ COUNT_TOLERANCE = 0.02
 LIMITS = {"replication": 0.5, "recovery": 3.0}  # of |z|, for agreement
 
 _MEANINGS = {
-    "replication": "The data is the paper's own survey. z is the difference over the printed standard "
+    "replication": "The data is the paper's own survey. z is the difference over the published standard "
     "error, and agrees within 0.5.",
-    "recovery": "The data is a synthetic twin, simulated from the printed estimates. z is the difference "
+    "recovery": "The data is simulated from the published estimates. z is the difference "
     "over our sd, and agrees within 3. This tests the software, and says nothing of the paper.",
-    "transfer": "The data is not the paper's. The print is context, and there are no verdicts.",
+    "transfer": "The data is not the paper's. The published estimates are context, with no verdicts.",
 }
 # Keys of a spec that don't change the model.
 _DESCRIPTIVE = {"title", "citation", "description", "variants", "published", "twin", "scenarios", "recipe"}
@@ -26,7 +26,7 @@ _DESCRIPTIVE = {"title", "citation", "description", "variants", "published", "tw
 class Kind:
     name: Literal["replication", "recovery", "transfer"]
     notes: tuple[str, ...] = ()
-    twin: Spec | None = None  # in a recovery, the spec that the data was simulated from
+    simulated_from: Spec | None = None  # in a recovery, the spec that the data was simulated from
 
     @property
     def meaning(self) -> str:
@@ -34,7 +34,7 @@ class Kind:
 
 
 def counts_beside_published(spec: Spec, run: Mapping[str, Any]) -> pd.DataFrame:
-    """The printed sample sizes, each with `ours` where the fit has that count."""
+    """The published sample sizes, each with `ours` where the fit has that count."""
     counts = published.rows_for(spec, "count")
     ours = {**run, **run.get("counts", {})}
     return counts.assign(ours=pd.Series([ours.get(term) for term in counts["term"]], dtype=float))
@@ -47,7 +47,9 @@ def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
     if replication is None:
         return Kind("transfer")
     counts = counts_beside_published(spec, run).dropna(subset=["ours", "value"])
-    listed = "; ".join(f"{row.term} {row.ours:,.0f}, printed {row.value:,.0f}" for row in counts.itertuples())
+    listed = "; ".join(
+        f"{row.term} {row.ours:,.0f}, published {row.value:,.0f}" for row in counts.itertuples()
+    )
     if len(counts) and ((counts["ours"] / counts["value"] - 1).abs() <= COUNT_TOLERANCE).all():
         notes = [f"{replication.title}: {listed}."]
         if run.get("weighted"):
@@ -55,39 +57,37 @@ def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
         return Kind("replication", tuple(notes))
     note = (
         f"The file is {replication.title}, but this is no replication: our counts are not within "
-        f"{COUNT_TOLERANCE:.0%} of the print ({listed or 'none is printed'}). Check the variant, the "
-        "recipe's codes, and the mothers who were set aside."
+        f"{COUNT_TOLERANCE:.0%} of the published ones ({listed or 'none is printed'}). "
+        "Check the variant, the recodes in [recipe], and the mothers who were excluded."
     )
     return Kind("transfer", (note,))
 
 
 def _of_simulation(spec: Spec, twin_of: str) -> Kind:
-    """A recovery needs a twin of the same printed column, or of another model of the same sample."""
-    twin = _simulation_spec(spec, twin_of)
-    if twin is not None:
-        ours, theirs = published.published_variant(spec), published.published_variant(twin)
+    """A recovery needs data simulated from the same published column, or another model of the same sample."""
+    origin = _simulation_spec(spec, twin_of)
+    if origin is not None:
+        ours, theirs = published.published_variant(spec), published.published_variant(origin)
         if ours == theirs:
-            return Kind("recovery", twin=twin)
+            return Kind("recovery", simulated_from=origin)
         lenders = (spec.published and spec.published.fill_from, spec.twin and spec.twin.variant)
-        if theirs in lenders and _sizes(spec) == _sizes(twin):
+        if theirs in lenders and _sizes(spec) == _sizes(origin):
             note = (
-                f'The twin was simulated from the column "{theirs}", so the printed values of "{ours}" are '
+                f'The data was simulated from the column "{theirs}", so the published values of "{ours}" are '
                 "not its truth: they are what the paper found when it fitted this other model."
             )
-            return Kind("recovery", (note,), twin)
-    return Kind(
-        "transfer", (f'The data is a synthetic twin of "{twin_of}", and not of this printed column.',)
-    )
+            return Kind("recovery", (note,), origin)
+    return Kind("transfer", (f'The data was simulated from "{twin_of}", not from this published column.',))
 
 
 def _simulation_spec(spec: Spec, twin_of: str) -> Spec | None:
     model, _, variant = twin_of.partition(":")
-    twin = spec if model == spec.name else load_spec(model) if model in shipped_names() else None
-    if twin is None or (variant and variant not in twin.variant_names):
+    origin = spec if model == spec.name else load_spec(model) if model in shipped_names() else None
+    if origin is None or (variant and variant not in origin.variant_names):
         return None
-    twin = twin.with_variant(variant or None)
-    same = twin.published and spec.published and twin.published.tables == spec.published.tables
-    return twin if same else None
+    origin = origin.with_variant(variant or None)
+    same = origin.published and spec.published and origin.published.tables == spec.published.tables
+    return origin if same else None
 
 
 def _sizes(spec: Spec) -> dict[str, float]:
@@ -96,7 +96,7 @@ def _sizes(spec: Spec) -> dict[str, float]:
 
 
 def departures(spec: Spec) -> list[str]:
-    """How the fitted model differs from the variant whose print it is compared with."""
+    """How the fitted model differs from the variant whose published estimates it is compared with."""
     column = published.published_variant(spec)
     if column not in spec.variant_names:
         return []
@@ -107,7 +107,7 @@ def departures(spec: Spec) -> list[str]:
     for key in dict.fromkeys([*theirs, *ours]):
         if ours.get(key) != theirs.get(key):
             is_formula = key.startswith("equations.")
-            detail = f"{key} = {_shown(ours.get(key))} (printed: {_shown(theirs.get(key))})"
+            detail = f"{key} = {_shown(ours.get(key))} (published: {_shown(theirs.get(key))})"
             found.append(f"the {key.partition('.')[2]} equation" if is_formula else detail)
     return found
 

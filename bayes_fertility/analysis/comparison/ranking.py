@@ -78,9 +78,9 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
 
 
 def _published_likelihood(fit: Fit) -> float:
-    """Only for a variant that is itself a printed column."""
+    """Only for a variant that is itself a published column."""
     rows = published.rows_for(fit.spec, "fit")
-    values = rows.loc[rows["term"] == "log_likelihood", "as_printed"]
+    values = rows.loc[rows["term"] == "log_likelihood", "as_published"]
     return (
         values.iloc[0]
         if len(values) and published.published_variant(fit.spec) == fit.spec.variant
@@ -99,7 +99,7 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
 
     problems = differing("their data", lambda fit: f"{fit.run.get('source')} {fit.run['digest'][:8]}")
     if len({fit.run["digest"] for fit in fits.values()}) > 1:
-        problems[0] += "; fit them all to one file (`simulate` writes a twin to one)"
+        problems[0] += "; fit them all to one file (`simulate` writes simulated data to one)"
     else:
         problems = differing("the mothers fitted", lambda fit: _count(fit, "mothers"))
     problems += differing("family", lambda fit: fit.spec.family)

@@ -1,4 +1,4 @@
-"""One fit beside its paper's printed tables."""
+"""One fit beside its paper's published tables."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _FIGURES = ["table", "quantity", "equation", "term", "label", "published", "ours
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """All numbers are on the scale of the coefficients, so printed ratios are logs."""
+    """All numbers are on the scale of the coefficients, so published ratios are logs."""
 
     title: str
     kind: str  # "replication", "recovery" or "transfer"
@@ -37,11 +37,11 @@ class Comparison:
     table: pd.DataFrame  # estimates and what follows from them, with z and verdict
     figures: pd.DataFrame  # counts, descriptives, likelihoods and simulations, which get no verdict
     notes: tuple[str, ...]  # what to know before reading the table
-    findings: tuple[str, ...]  # the table in a few sentences, and the checks on a twin
+    findings: tuple[str, ...]  # the table in a few sentences, and the checks on simulated data
 
     @property
     def coverage(self) -> float:
-        """The share of comparable printed estimates that lie inside our 95% intervals."""
+        """The share of comparable published estimates that lie inside our 95% intervals."""
         return checks.coverage(self.table)
 
     def __repr__(self) -> str:
@@ -75,7 +75,9 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     if spec.published and spec.published.note:
         notes.append(spec.published.note)
     if different := departures(spec):
-        notes.append(f'The fitted model differs from the printed one, "{column}", in {"; ".join(different)}.')
+        notes.append(
+            f'The fitted model differs from the published one, "{column}", in {"; ".join(different)}.'
+        )
     if fit.run.get("converged") is False:
         notes.append("The fit has not converged, so nothing here can be relied on.")
     findings = checks.verdict_counts(table)
@@ -98,7 +100,7 @@ def _figures(
     ours = [known.get((row.kind, row.equation, row.term), row.mean) for row in rows.itertuples()]
     figures = rows.assign(
         quantity=rows["kind"],
-        published=rows["as_printed"],
+        published=rows["as_published"],
         ours=np.array(ours, dtype=float),
         status=rows["status"] if kind.name == "recovery" else rows["status"].replace("calibrated", ""),
     )

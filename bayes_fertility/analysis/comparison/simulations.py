@@ -1,4 +1,4 @@
-"""A fit's saved counterfactuals, under the names that printed tables give them."""
+"""A fit's saved counterfactuals, under the names that published tables give them."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from bayes_fertility.spec.parameters import Key
 
 
 def read_simulations(folder: Path) -> dict[Key, float]:
-    """Our figure for each printed one, by scenario and term; none if no scenario has been run."""
+    """Our figure for each published one, by scenario and term; none if no scenario has been run."""
     figures: dict[Key, float] = {}
     for name in ("counterfactuals.csv", "counterfactuals_by_order.csv"):
         if (folder / name).is_file():
@@ -24,7 +24,7 @@ def read_simulations(folder: Path) -> dict[Key, float]:
 
 
 def _figures(table: pd.DataFrame) -> dict[Key, float]:
-    """Papers print a percent change where there is one, else the level, and `change(x)` in x's own unit."""
+    """Papers report a percent change where there is one, else the level, and `change(x)` in x's own unit."""
     figures = {}
     for row in table.to_dict("records"):
         term = f"{row['outcome']}[{row['order']}]" if "order" in row else row["outcome"]

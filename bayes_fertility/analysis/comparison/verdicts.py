@@ -1,4 +1,4 @@
-"""The z and the verdict of each printed number."""
+"""The z and the verdict of each published number."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_fertility.analysis.comparison.kinds import LIMITS, Kind
 
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
-CALIBRATED = "the twin was calibrated to it, so it is no check"
+CALIBRATED = "the simulation was calibrated to it, so it is no check"
 ABSENT = "not in this fit: the data or the variant lacks it"
 
 COLUMNS = [
@@ -18,14 +18,14 @@ COLUMNS = [
 
 
 def judge(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
-    """The rows of ``comparison.csv``, from printed rows that have our `mean`, `sd`, `lower` and `upper`."""
+    """The rows of ``comparison.csv``, from published rows that have our `mean`, `sd`, `lower` and `upper`."""
     reason = pd.Series([_reason(row, kind) for row in rows.itertuples()], index=rows.index, dtype=object)
     judged = (reason == "") & (kind.name in LIMITS)
     spread = rows["se"] if kind.name == "replication" else rows["sd"]
     z = ((rows["mean"] - rows["value"]) / spread).where(judged)
     verdict = np.select([~judged, z.abs() <= LIMITS.get(kind.name, 0)], [NOT_COMPARABLE, AGREES], DIFFERS)
     table = rows.assign(
-        published=rows["as_printed"],
+        published=rows["as_published"],
         published_se=rows["se"],
         corrected=rows["value"].where(rows["corrected"].notna()),
         z=z,
@@ -45,15 +45,15 @@ def _reason(row: Any, kind: Kind) -> str:
     if np.isnan(row.mean):
         return ABSENT
     if not np.isfinite(row.value):
-        return "no value is printed"
+        return "no value is published"
     if kind.name == "replication" and np.isnan(row.se):
-        return "no standard error is printed"
+        return "no standard error is published"
     if kind.name == "recovery":
-        twin = kind.twin.twin if kind.twin else None
+        simulation = kind.simulated_from.twin if kind.simulated_from else None
         if row.status == "calibrated":
             return CALIBRATED
-        if twin and row.term in twin.assumed.get(row.equation, {}):
-            return "the twin assumes a value of its own"
+        if simulation and row.term in simulation.assumed.get(row.equation, {}):
+            return "the simulation assumes a value of its own"
         if not row.sd > 0:
             return "the fit has no standard error for it"
     return ""

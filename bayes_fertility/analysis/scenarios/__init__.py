@@ -1,4 +1,4 @@
-"""What if: scenarios simulated from a fit's draws or from a paper's printed estimates."""
+"""What if: scenarios simulated from a fit's draws or from a paper's published estimates."""
 
 from bayes_fertility.analysis.scenarios.base import Counterfactuals
 from bayes_fertility.analysis.scenarios.engine import counterfactual, counterfactual_at

@@ -30,7 +30,7 @@ class Counterfactuals:
 
     `lower`, `upper` (a 95% interval), `mc_error` and `published` belong to `change_percent`, or to `level`
     in the rows that have no change: benchmarks and replacement effects. `change` is in the outcome's own
-    unit, and has a `published_change` where a paper prints that.
+    unit, and has a `published_change` where a paper reports that.
     """
 
     table: pd.DataFrame
@@ -67,8 +67,8 @@ class Counterfactuals:
 
 def labelled(table: pd.DataFrame, outcomes: Mapping[str, str]) -> dict[str, pd.DataFrame]:
     """Each scenario's rows of `Counterfactuals.table`, under headings for people."""
-    headings = {"change_percent": "change %", "published": "printed", "mc_error": "MC error"}
-    headings |= {"lower": "2.5%", "upper": "97.5%", "published_change": "printed change"}
+    headings = {"change_percent": "change %", "mc_error": "MC error"}
+    headings |= {"lower": "2.5%", "upper": "97.5%", "published_change": "published change"}
     columns = ["outcome", "level", "change_percent", "lower", "upper", "published"]
     columns += ["mc_error"] * bool(table["mc_error"].any())
     columns += ["change", "published_change"] * bool(table["published_change"].notna().any())

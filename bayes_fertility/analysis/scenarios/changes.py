@@ -54,7 +54,7 @@ def parameter_problems(
     with_effects = structure.equations if keys is not None else tuple(spec.equations)
     for pair in scenario.cut:
         if not levels:
-            problems.append("cut: the model has no mother or cluster effects")
+            problems.append("cut: the model has no mother or cluster random effects")
         elif pair[0] == pair[1]:
             problems.append("cut: name two different equations")
         for name in (name for name in pair if levels and name not in with_effects):

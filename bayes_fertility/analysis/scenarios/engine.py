@@ -44,7 +44,7 @@ def counterfactual(
 ) -> Counterfactuals:
     """Simulate the spec's scenarios, or else ``scenarios``, over evenly spaced draws of a fit.
 
-    ``data`` must be what was fitted. A fit to a twin needs none, nor does one of the monthly family.
+    ``data`` must be what was fitted. A fit to simulated data needs none, nor does one of the monthly family.
     """
     family = _family(fit.spec)
     if family.NEEDS_DATA or data is not None:
@@ -70,15 +70,15 @@ def counterfactual_at(
     draws: int | None = None,
     seed: int = 0,
 ) -> Counterfactuals:
-    """Simulate scenarios at one set of parameters, by default the printed ones, repeated ``draws`` times.
+    """Simulate scenarios at one set of parameters, by default the published ones, repeated ``draws`` times.
 
-    The women are those of ``data``, or else of the spec's twin. There are no intervals.
+    The women are those of ``data``, or else of the spec's simulated sample. There are no intervals.
     """
     family = _family(spec)
-    origin = "the printed estimates" if parameters is None else "given parameters"
+    origin = "the published estimates" if parameters is None else "given parameters"
     if parameters is None and (spec.twin.variant if spec.twin else not spec.published):
         raise SpecError(
-            f"{simulation.simulation_name(spec)} has no printed estimates. "
+            f"{simulation.simulation_name(spec)} has no published estimates. "
             "Fit it, and run the scenarios on the fit."
         )
     parameters = simulation.simulation_parameters(spec) if parameters is None else parameters
@@ -97,7 +97,7 @@ def counterfactual_at(
 
 
 def _women(spec: Spec, source: str, twin_of: str | None) -> str:
-    return "its synthetic twin" if twin_of == simulation.simulation_name(spec) else source
+    return "its simulated sample" if twin_of == simulation.simulation_name(spec) else source
 
 
 def _family(spec: Spec) -> ModuleType:
@@ -141,7 +141,7 @@ def _run(
 ) -> Counterfactuals:
     if seed < 0:
         raise InputError(f"A seed is a whole number from 0 up, not {seed}.")
-    printed = published.rows_for(spec, "simulation")
+    published_rows = published.rows_for(spec, "simulation")
     added = given or (
         {} if spec.scenarios else getattr(_family(spec), "default_scenarios", lambda _: {})(spec)
     )
@@ -162,8 +162,8 @@ def _run(
     rows = summarise(simulated, scenarios, benchmarks, outcomes, simulator.steps, posterior)
     # A user's scenario is not the paper's, even under the same name.
     theirs = [] if given and BENCHMARK in given else [name for name in scenarios if name not in (given or ())]
-    printed = printed[printed["equation"].isin(theirs)]
-    rows = with_published(rows, printed)
+    published_rows = published_rows[published_rows["equation"].isin(theirs)]
+    rows = with_published(rows, published_rows)
     overall = rows["step"].isna()
     return Counterfactuals(
         table=rows[overall].drop(columns="step").reset_index(drop=True),
@@ -175,7 +175,7 @@ def _run(
         title=title,
         outcomes={**simulator.outcomes, **REPLACEMENT},
         scenarios={name: scenario.label for name, scenario in scenarios.items()},
-        notices=(*notices, *simulator.notices, *skipped, *published_notes(printed)),
+        notices=(*notices, *simulator.notices, *skipped, *published_notes(published_rows)),
         tables=simulator.tables(draws),
     )
 

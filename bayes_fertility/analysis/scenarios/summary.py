@@ -97,13 +97,15 @@ def summarise(
     return pd.concat(tables, ignore_index=True).dropna(subset="level").astype({"step": "Int64"})
 
 
-def with_published(table: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
-    """Fill in the printed figures.
+def with_published(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the published figures.
 
-    A printed row's equation is the scenario. Its term is `outcome` or `outcome[step]`, and for a change in
+    A published row's equation is the scenario. Its term is `outcome` or `outcome[step]`, and for a change in
     the outcome's own unit `change(outcome)`.
     """
-    values = dict(zip(zip(printed["equation"], printed["term"], strict=True), printed["value"], strict=True))
+    values = dict(
+        zip(zip(published["equation"], published["term"], strict=True), published["value"], strict=True)
+    )
     terms = table["outcome"] + ("[" + table["step"].astype("string") + "]").fillna("")
     keys = list(zip(table["scenario"], terms, strict=True))
     return table.assign(
@@ -112,7 +114,7 @@ def with_published(table: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def published_notes(printed: pd.DataFrame) -> list[str]:
-    """What the printed rows' notes say, each once, with the scenarios that it concerns."""
-    noted = printed[printed["note"] != ""].groupby("note", sort=False)["equation"]
+def published_notes(published: pd.DataFrame) -> list[str]:
+    """What the published rows' notes say, each once, with the scenarios that it concerns."""
+    noted = published[published["note"] != ""].groupby("note", sort=False)["equation"]
     return [f"{', '.join(names.unique())}: {note}" for note, names in noted]

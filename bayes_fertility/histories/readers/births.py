@@ -41,7 +41,7 @@ def read_births(source: Source, options: ReadOptions) -> Histories:
     cells.finish()
     _note_oddities(cells, table)
     histories = Histories.from_table(_split_years(table), **columns.record(cells, table))
-    return exclude_impossible(histories.with_table(_place(histories.table)))
+    return exclude_impossible(histories.with_table(_narrow_dates(histories.table)))
 
 
 def _mother_dates(cells: Cells, dates: dict[str, Dates], mother: pd.Series) -> dict[str, pd.Series]:
@@ -143,7 +143,7 @@ def _note_oddities(cells: Cells, table: pd.DataFrame) -> None:
 
 
 def _split_years(table: pd.DataFrame) -> pd.DataFrame:
-    """Two births in one window are twins, unless `multiple` says not: then they stand in the file's order."""
+    """Births in one measurement interval are twins, unless `multiple` says not: then file order holds."""
     if "multiple" not in table:
         return table
     single = table[~table[_PLACED] & (table["multiple"] == 0)]
@@ -151,8 +151,8 @@ def _split_years(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(born=table["born"] + rank)
 
 
-def _place(table: pd.DataFrame) -> pd.DataFrame:
-    """Narrow the windows. Observation known only to the year ends no sooner than its last event."""
+def _narrow_dates(table: pd.DataFrame) -> pd.DataFrame:
+    """Narrow uncertain dates. Observation known only to the year ends no sooner than its last event."""
     middle = table["observed_until"]
     table = table.assign(observed_until=table[_LAST_MONTH])
     narrow_windows(table, table[_PLACED].to_numpy(bool))

@@ -1,4 +1,4 @@
-"""What every reader does last: narrow the windows of uncertain dates, and set impossible histories aside."""
+"""What every reader does last: narrow uncertain dates, and exclude impossible histories."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ def join_deliveries(mother: pd.Series, born: np.ndarray, day: np.ndarray) -> np.
 
 
 def narrow_windows(table: pd.DataFrame, placed: np.ndarray) -> None:
-    """Clip each window so that births stay in order, `SHORTEST_GAP` apart and within observation.
+    """Clip measurement intervals so that births stay in order, `SHORTEST_GAP` apart and under observation.
 
     ``table`` is sorted, and changed in place. Births not yet ``placed`` move to the middle of what is left.
     With k a delivery's number and g the gap, the earliest month is g k + max over j <= k of
@@ -106,6 +106,4 @@ def exclude_impossible(histories: Histories, more: dict[str, pd.Series] | None =
     if not impossible:
         return histories
     kept = replace(histories, dropped=dropped).with_table(table[~faulty])
-    return kept.with_notice(
-        f"{histories.source}: impossible histories were set aside. {'; '.join(examples)}."
-    )
+    return kept.with_notice(f"{histories.source}: impossible histories were excluded. {'; '.join(examples)}.")

@@ -62,7 +62,7 @@ class DateFault(ValueError):
 
 @dataclass(frozen=True)
 class Dates:
-    """Century months, NaN where empty. A year is the window from its January to its December."""
+    """Century months, NaN where empty. A year is the interval from its January to its December."""
 
     earliest: np.ndarray
     latest: np.ndarray

@@ -104,7 +104,7 @@ def _require_variables(fields: Fields) -> None:
 
 
 def _dates(fields: Fields, sample: pd.Series) -> dict[str, np.ndarray]:
-    """Plain variables are Gregorian. Where one is empty, its twin in a local calendar is converted."""
+    """Plain variables are Gregorian. Where one is empty, its counterpart in a local calendar is converted."""
     dates = {role: fields.numbers(role, _NOT_A_DATE) for role in _DATES}
     for country in _CALENDARS:
         interview = pd.Series(fields.numbers(f"observed_until_{country}", _NOT_A_DATE))

@@ -116,7 +116,7 @@ def _women(fields: Fields) -> pd.DataFrame:
 
 def _children(fields: Fields) -> dict[str, np.ndarray]:
     born, flag = fields.numbers("born", 9997), fields.numbers("born_flag")
-    # Only the code for a complete date, 1, is documented: any other gets the window of a reported age.
+    # Only the code for a complete date, 1, is documented: any other is as uncertain as a reported age.
     earliest, latest = survey.imputed_windows(born, np.where(flag > 1, 6, 1))
     alive = fields.numbers("alive")  # 1 alive, 2 dead
     told = survey.months_at_death(fields.numbers("death_unit"), fields.numbers("death_number"))

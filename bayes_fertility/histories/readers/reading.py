@@ -33,7 +33,7 @@ def read(
 
     It takes a table of births or of spells (CSV, Excel, Parquet, Stata, SPSS), a DHS births or women's
     file, a MICS survey or an IPUMS-DHS extract, zipped or not, and tells them apart by their content.
-    Impossible histories are set aside and counted in ``dropped``; anything else that is wrong raises one
+    Impossible histories are excluded and counted in ``dropped``; anything else that is wrong raises one
     `DataError`. ``settings`` are the fields of `ReadOptions`, as in ``columns={"mother": "id"}``.
     """
     options = _combine(options, settings)

@@ -112,7 +112,7 @@ def note_shift(source: Source, shifts: Any) -> None:
 
 
 def imputed_windows(born: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The window of a date by DHS's completeness flag, in the calendar that it was told in.
+    """The measurement interval of a date by DHS's completeness flag, in the calendar that it was told in.
 
     Where the year was told (3, 5) it is that year; where only the age (4, 6), six months on either side;
     where neither (7, 8), twelve. The files don't give the true range, so this is an assumption.

@@ -1,4 +1,4 @@
-"""The variables of a survey file that are read only when a formula or a recipe names them."""
+"""The variables of a survey file that are read only when a formula or a recode names them."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -28,11 +28,11 @@ def plot_surveys(title: str, estimates: pd.DataFrame, pooled: pd.DataFrame, term
             figure.text(0.5, 0.4, "No survey was fitted.", ha="center")
             return figure
         labels = [plain(name) for name in (*surveys, "pooled mean", "a new survey")]
-        for place, (equation, term) in enumerate(terms):
-            axes = figure.add_subplot(rows, columns, place + 1)
+        for index, (equation, term) in enumerate(terms):
+            axes = figure.add_subplot(rows, columns, index + 1)
             own, overall = (t[(t["equation"] == equation) & (t["term"] == term)] for t in (estimates, pooled))
             _panel(axes, own.set_index("survey").reindex(surveys), overall)
-            shown = [] if place % columns else labels
+            shown = [] if index % columns else labels
             axes.set_yticks(range(len(shown)), shown)
             axes.set_title(plain(f"{equation}\n{fill(term, 32, max_lines=3)}"), fontsize=9)
         if not estimates["pooled"].all():

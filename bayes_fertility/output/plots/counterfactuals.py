@@ -1,4 +1,4 @@
-"""Scenarios' changes beside the printed ones, and outcomes by birth order."""
+"""Scenarios' changes beside the published ones, and outcomes by birth order."""
 
 from textwrap import fill
 from typing import TYPE_CHECKING
@@ -18,19 +18,19 @@ if TYPE_CHECKING:
 
 _BY_ORDER = ("mortality", "mean_interval", "births_share", "survivors_share")
 _HIGHEST_ORDER = 10
-_PUBLISHED_MARK = {"marker": "x", "color": PUBLISHED, "linestyle": "none", "label": "printed", "zorder": 4}
+_PUBLISHED_MARK = {"marker": "x", "color": PUBLISHED, "linestyle": "none", "label": "published", "zorder": 4}
 
 
 def _label(result: "Counterfactuals", scenario: str, width: int) -> str:
     return plain(fill(result.scenarios[scenario] or scenario, width, max_lines=3))
 
 
-def _legend(figure: Figure, place: str, columns: int) -> None:
+def _legend(figure: Figure, location: str, columns: int) -> None:
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc=place, ncols=columns)
+    figure.legend(entries.values(), entries, loc=location, ncols=columns)
 
 
 def plot_changes(result: "Counterfactuals") -> Figure:
@@ -53,20 +53,20 @@ def plot_changes(result: "Counterfactuals") -> Figure:
 
 
 def _changes(axes: Axes, rows: "pd.DataFrame") -> None:
-    places = np.arange(len(rows))
+    positions = np.arange(len(rows))
     label = "ours, with 95% interval" if rows["lower"].notna().any() else "ours"
     axes.axvline(0, color=MUTED, linewidth=0.8)
-    axes.hlines(places, rows["lower"], rows["upper"], color=OURS)
-    axes.plot(rows["change_percent"], places, "o", color=OURS, markersize=4.5, label=label)
+    axes.hlines(positions, rows["lower"], rows["upper"], color=OURS)
+    axes.plot(rows["change_percent"], positions, "o", color=OURS, markersize=4.5, label=label)
     if rows["published"].notna().any():
-        axes.plot(rows["published"], places, **_PUBLISHED_MARK)  # type: ignore[arg-type]
+        axes.plot(rows["published"], positions, **_PUBLISHED_MARK)  # type: ignore[arg-type]
     axes.set_xlabel("change (%)")
     axes.grid(axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(4))
 
 
 def plot_by_order(result: "Counterfactuals") -> Figure:
-    """Levels by birth order. The first benchmark is in black, with its interval and its printed figures."""
+    """Levels by birth order. The first benchmark is in black, with its interval and its published figures."""
     paths = result.paths[result.paths["order"] <= _HIGHEST_ORDER]
     first, *others = result.scenarios
     with styled(10.5, 6) as figure:
@@ -85,7 +85,7 @@ def plot_by_order(result: "Counterfactuals") -> Figure:
                 axes.plot(own["order"], own["level"], label=_label(result, name, 30), **look)
             if usual["published"].notna().any():
                 axes.plot(
-                    usual["order"], usual["published"], **_PUBLISHED_MARK | {"label": "printed benchmark"}
+                    usual["order"], usual["published"], **_PUBLISHED_MARK | {"label": "published benchmark"}
                 )
             axes.set_title(result.outcomes[outcome])
             axes.set_xlabel(outcome.removesuffix("_share") if outcome.endswith("_share") else "birth order")

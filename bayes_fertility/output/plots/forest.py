@@ -1,4 +1,4 @@
-"""The forest plot of a comparison: our intervals beside the printed ones."""
+"""The forest plot of a comparison: our intervals beside the published ones."""
 
 from typing import Any
 
@@ -14,8 +14,8 @@ from bayes_fertility.output.plots.style import MUTED, OURS, PUBLISHED, plain, st
 
 _SUBTITLES = {
     "replication": "replication on the paper's own survey",
-    "recovery": "recovery on a synthetic twin (a test of the software, not of the paper)",
-    "transfer": "transfer to other data (the print is only context)",
+    "recovery": "recovery on simulated data (a test of the software, not of the paper)",
+    "transfer": "transfer to other data (the published estimates are only context)",
 }
 _MARGIN = 3  # a panel's title and axis take the height of this many rows
 
@@ -30,11 +30,11 @@ def plot_forest(comparison: Comparison) -> Figure:
     with styled(max(6.2 * len(columns), 8.0), 1.5 + 0.2 * height) as figure:
         figure.suptitle(plain(f"{comparison.title}\n{_SUBTITLES[comparison.kind]}"), fontweight="bold")
         if not panels:
-            figure.text(0.5, 0.4, "The paper prints none of this fit's estimates.", ha="center")
+            figure.text(0.5, 0.4, "The paper reports none of this fit's estimates.", ha="center")
             return figure
         grid = figure.add_gridspec(1, len(columns))
-        for place, column in enumerate(columns):
-            cells = grid[place].subgridspec(len(column), 1, height_ratios=[len(part) for _, part in column])
+        for number, column in enumerate(columns):
+            cells = grid[number].subgridspec(len(column), 1, height_ratios=[len(part) for _, part in column])
             for index, (name, part) in enumerate(column):
                 _panel(figure.add_subplot(cells[index]), name, part)
         _legend(figure, rows)
@@ -51,9 +51,9 @@ def _in_columns(panels: list[tuple[str, pd.DataFrame]]) -> list[list[tuple[str, 
 
 
 def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
-    printed = rows["corrected"].fillna(rows["published"])
+    published = rows["corrected"].fillna(rows["published"])
     half = 1.96 * rows["published_se"].fillna(0.0)
-    reach = np.fmax(printed.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
+    reach = np.fmax(published.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
     size = np.log10((reach / reach.median()).where(reach > 0)).fillna(0)
     # From four times the median a row is shrunk, and under a tenth of it enlarged.
     divisor = 10.0 ** (np.ceil(size - np.log10(4)).clip(lower=0) + np.ceil(size).clip(upper=0))
@@ -62,8 +62,10 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
     axes.axvline(0, color=MUTED, linewidth=0.6)
     axes.hlines(y - 0.17, rows["lower"] / divisor, rows["upper"] / divisor, color=OURS, linewidth=1.5)
     axes.scatter(rows["mean"] / divisor, y - 0.17, color=OURS, s=12, zorder=3)
-    axes.hlines(y + 0.17, (printed - half) / divisor, (printed + half) / divisor, list(colours), linewidth=1)
-    axes.scatter(printed / divisor, y + 0.17, c=colours, marker="D", s=9, zorder=3)
+    axes.hlines(
+        y + 0.17, (published - half) / divisor, (published + half) / divisor, list(colours), linewidth=1
+    )
+    axes.scatter(published / divisor, y + 0.17, c=colours, marker="D", s=9, zorder=3)
     labels = [term + _scaling(by) for term, by in zip(rows["term"], divisor, strict=True)]
     axes.set_yticks(y, [plain(label) for label in labels], fontsize=8)
     for label, verdict in zip(axes.get_yticklabels(), rows["verdict"], strict=True):
@@ -81,10 +83,10 @@ def _scaling(divisor: float) -> str:
 def _legend(figure: Figure, rows: pd.DataFrame) -> None:
     entries: list[dict[str, Any]] = [
         {"color": OURS, "marker": "o", "label": "ours, 95% interval"},
-        {"color": PUBLISHED, "marker": "D", "label": "printed ± 1.96 se (ratios as logs)"},
+        {"color": PUBLISHED, "marker": "D", "label": "published ± 1.96 se (ratios as logs)"},
     ]
     if (rows["reason"] != "").any():
-        entries.append({"color": MUTED, "marker": "D", "label": "printed, not comparable"})
+        entries.append({"color": MUTED, "marker": "D", "label": "published, not comparable"})
     if (rows["verdict"] == DIFFERS).any():
         entries.append({"color": "none", "label": "bold terms differ"})
     handles = [Line2D([], [], markersize=4, **entry) for entry in entries]

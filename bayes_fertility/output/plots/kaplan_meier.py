@@ -33,7 +33,7 @@ def plot_kaplan_meier(
 
 
 def plot_baseline(baselines: Mapping[str, pd.DataFrame], unit: str = "months") -> Figure:
-    """The `baseline` tables of one or more fits, by label: the median woman's curve at effects of zero."""
+    """The `baseline` tables of one or more fits, by label: the curve at random effects of zero."""
     curves: dict[str, pd.DataFrame] = {}
     for label, table in baselines.items():
         several = "curve" in table and table["curve"].nunique() > 1

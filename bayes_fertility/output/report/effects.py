@@ -110,16 +110,16 @@ def _sum(fit: Fit, keys: list[Key]) -> np.ndarray:
 def _marginal(fit: Fit, equation: str, scale: Scale) -> dict[str, str]:
     """The family's marginal effects are by variable, so they cover curves and interactions too."""
     rows = _derived(fit, f"marginal({equation})").drop("probability", errors="ignore")
-    formula, places, found = fit.spec.formulas[equation], _contrasts(fit, equation), []
+    formula, listed, found = fit.spec.formulas[equation], _contrasts(fit, equation), []
     for name, figures in rows.iterrows():
         try:
             factor, level = formula.column(name).factors[0]
         except KeyError:  # a variable that enters only through functions of it
             factor, level = Expression(name if name.isidentifier() or "log(" in name else f"`{name}`"), None
         phrase, size = change(factor, level)
-        using = [i for i, c in enumerate(places) if formula.column(c.term).variables & factor.variables]
+        using = [i for i, c in enumerate(listed) if formula.column(c.term).variables & factor.variables]
         sentence = _sentence(phrase, scale, size * figures.to_numpy(float), " percentage points")
-        found.append((min(using, default=len(places)), name, sentence))
+        found.append((min(using, default=len(listed)), name, sentence))
     return {name: sentence for _, name, sentence in sorted(found, key=lambda item: item[0])}
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAPTIONS = {
-    "comparison": "Our estimates beside the printed ones.",
+    "comparison": "Our estimates beside the published ones.",
     "kaplan_meier": "Kaplan–Meier curves of the time to the next birth.",
     "baseline": "The fitted time to the next birth, for a woman with the median covariates.",
     "seasons": "Births and deaths of the benchmark cohort, by month of birth.",

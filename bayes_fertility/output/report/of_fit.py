@@ -39,7 +39,7 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
     caption = "Predictions, with other covariates at their medians and 95% intervals"
     yield Table("profiles", caption, profiles(fit))
     yield from _shown(images, "baseline", "seasons")
-    held = "the other covariates" + (" and the mother's own effect" if fit.spec.effects.mother else "")
+    held = "the other covariates" + (" and the mother's random effect" if fit.spec.effects.mother else "")
     yield Text(
         f"Each effect holds {held} fixed, and is causal only so far as the model is right. Terms of the "
         "birth history come first, whatever their size. Every coefficient, those of curves in age or time "
@@ -56,10 +56,10 @@ def data(fit: Fit, images: Images) -> Iterator[Block]:
     about["survey weights"] = "used" if run["weighted"] else "not used"
     yield pairs("data", "What was fitted", about)
     yield Table(
-        "exclude", "Women set aside", pd.DataFrame(run["dropped"].items(), columns=["reason", "women"])
+        "exclude", "Women excluded", pd.DataFrame(run["dropped"].items(), columns=["reason", "women"])
     )
     if not run["dropped"]:
-        yield Text("No woman was set aside.")
+        yield Text("No woman was excluded.")
     for name, caption in {"spells": "The intervals", "log_rank": "Log-rank tests"}.items():
         yield Table(name, caption, fit.tables.get(name, pd.DataFrame()), folded=True)
     yield from _shown(images, "kaplan_meier")
@@ -92,14 +92,16 @@ def _rounded(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def diagnostics(fit: Fit, images: Images) -> Iterator[Block]:
-    run, rule = fit.run, fit.run.get("quadrature")
+    run, quadrature = fit.run, fit.run.get("quadrature")
     yield Text(fit.verdict, "good" if fit.converged else "bad")
     about: dict[str, object] = {
         "method": "maximum likelihood" if fit.method == "ml" else f"NUTS, {run['formulation']} formulation",
         "parameters": run["parameters"],
         "log-likelihood": None if run["log_likelihood"] is None else f"{run['log_likelihood']:,.2f}",
-        "quadrature": rule and rule["rule"],
-        "its error in log-likelihood": rule["error"] if rule and rule["rule"] != "exact" else None,
+        "quadrature": quadrature and quadrature["rule"],
+        "its error in log-likelihood": quadrature["error"]
+        if quadrature and quadrature["rule"] != "exact"
+        else None,
         "seconds": f"{run['seconds']['total']:,.1f}",
     }
     if fit.method == "nuts":
@@ -133,10 +135,12 @@ def cite_and_rerun(fit: Fit) -> Iterator[Block]:
     yield Code(_command(fit, spec.name if is_shipped else f"{spec.name}.toml"))
     remarks = ["Add any options that the data was read with."] * (not _is_simulated(fit))
     if _is_simulated(fit):
-        remarks.append("This makes the default twin. For one of another size or seed, run `simulate` first.")
+        remarks.append(
+            "This makes the default sample. For one of another size or seed, run `simulate` first."
+        )
     if spec.changes:
         remarks.append(
-            "The spec was changed after it was read, by its recipe or in Python. A recipe's changes come "
+            "The spec was changed after it was read, by [recipe] or in Python. Changes by [recipe] come "
             "again by themselves; in Python, load_fit(DIR).spec has them all."
         )
     yield from notes([" ".join(remarks)])
@@ -152,7 +156,7 @@ def cite_and_rerun(fit: Fit) -> Iterator[Block]:
 
 
 def _is_simulated(fit: Fit) -> bool:
-    """A twin that was made in memory, and not read from a file."""
+    """Simulated data that was made in memory, and not read from a file."""
     return bool(fit.run["twin_of"]) and fit.run["source"].endswith(fit.run["twin_of"])
 
 

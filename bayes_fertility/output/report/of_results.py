@@ -1,4 +1,4 @@
-"""The sections on what was done with a fit: its comparison with the print, its scenarios and its checks."""
+"""The sections on what was done with a fit: its comparison with the paper, its scenarios and its checks."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -23,7 +23,7 @@ def comparison(found: Comparison, images: Mapping[str, Image]) -> Iterator[Block
     table = found.table.assign(
         note=found.table["reason"].where(found.table["reason"] != "", found.table["note"])
     )
-    headings = {"published": "printed", "published_se": "printed se", "mean": "ours"}
+    headings = {"published": "published", "published_se": "published se", "mean": "ours"}
     for name, rows in table.groupby("table", sort=False):
         shown = rows[["equation", "term", *headings, "sd", "z", "verdict", "note"]].rename(columns=headings)
         yield Table(f"comparison_{name}", str(name), shown, folded=True)

@@ -91,7 +91,7 @@ def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:
     template = environment.from_string((files(__package__) / "page.html.jinja").read_text(encoding="utf-8"))
     write_text(template.render(spec=fit.spec, run=fit.run, sections=sections), target)
     if latex:
-        _write_latex(sections, target, " (synthetic data)" * bool(fit.run["twin_of"]))
+        _write_latex(sections, target, " (simulated data)" * bool(fit.run["twin_of"]))
     return target
 
 
@@ -111,8 +111,8 @@ def _sections(fit: Fit, folder: Path) -> Sections:
         simulations = read_simulations(folder)
         try:
             comparison = compare_with_published(fit, simulations)
-        except SpecError as error:  # a user's printed tables may have stayed on another computer
-            instead = notes([f"The printed tables are not at hand. {error}"])
+        except SpecError as error:  # a user's published tables may have stayed on another computer
+            instead = notes([f"The published tables are not at hand. {error}"])
     images, checks = figures(fit, comparison, folder), of_results.read_checks(folder)
     sections: dict[str, Iterable[Block]] = {
         "Verdict": _verdict(fit, comparison, checks),

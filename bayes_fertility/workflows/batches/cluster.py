@@ -97,7 +97,7 @@ def run_jobs(client: Any, jobs: Sequence[Job], need: int, progress: Progress) ->
             if threads := client.nthreads():
                 seen = time.monotonic()
             dispatch.collect(threads)
-            dispatch.place(threads)
+            dispatch.assign(threads)
             stage = "Fitting the surveys" if threads else "Waiting for a worker"
             progress(stage, len(dispatch.outcomes), len(jobs))
             dispatch.wait()
@@ -117,7 +117,7 @@ class _Dispatch:
         self.losses: Counter[str] = Counter()
         self.outcomes: dict[str, Outcome] = {}
 
-    def place(self, threads: Mapping[str, int]) -> None:
+    def assign(self, threads: Mapping[str, int]) -> None:
         while self.waiting and (address := free_worker(threads, self.running, self.need)):
             job = self.waiting.popleft()
             future = self.client.submit(run_job, job, threads[address], workers=[address], pure=False)

@@ -106,7 +106,7 @@ def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Pa
     if isinstance(data, Mapping):
         names = [safe_name(str(name)) for name in data]
     else:
-        names = _distinct([_candidates(source, place) for place, source in enumerate(sources, start=1)])
+        names = _distinct([_candidates(source, position) for position, source in enumerate(sources, start=1)])
     if len({name.casefold() for name in names}) < len(names):
         raise InputError(f"The surveys would share folders ({', '.join(names)}). Give them distinct names.")
     return dict(zip(names, sources, strict=True))
@@ -122,13 +122,13 @@ def _portable(source: Source) -> Path | pd.DataFrame | Data:
     return source
 
 
-def _candidates(source: object, place: int) -> list[str]:
+def _candidates(source: object, position: int) -> list[str]:
     """Names for a survey, the shortest first."""
     if not isinstance(source, Path):
-        return [f"survey-{place}"]
+        return [f"survey-{position}"]
     parts = source.parts[1:-1]
     longer = ["-".join([*parts[-depth:], source.stem]) for depth in range(1, min(len(parts), 3) + 1)]
-    return [safe_name(name) for name in (source.stem, *longer, f"{source.stem}-{place}")]
+    return [safe_name(name) for name in (source.stem, *longer, f"{source.stem}-{position}")]
 
 
 def _distinct(candidates: list[list[str]]) -> list[str]:

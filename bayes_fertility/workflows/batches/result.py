@@ -45,9 +45,9 @@ class Batch:
                 'Fix the reference, as in C(religion, "Muslim"), or don\'t rely on them.'
             )
         terms, unknown = _terms(outcomes, estimates, chosen)
-        if twins := sum(bool(outcome.run.get("twin_of")) for outcome in outcomes.values()):
-            title += " (synthetic data)"
-            notices.insert(0, f"{twins} of the surveys are synthetic twins, which test only the software.")
+        if simulated := sum(bool(outcome.run.get("twin_of")) for outcome in outcomes.values()):
+            title += " (simulated data)"
+            notices.insert(0, f"{simulated} of the surveys are simulated, and test only the software.")
         return cls(title, _status(outcomes), estimates, pooled, terms, (*notices, *unknown))
 
     @property

@@ -80,7 +80,7 @@ def test_a_misprint_is_kept_beside_its_correction():
 def test_a_note_names_the_departures_from_the_printed_model():
     assert not compare(fake_fit()).notes
     (note,) = compare(fake_fit("van-soest-saha", None)).notes
-    assert "effects.cluster = true (printed: false)" in note and "windows" in note
+    assert "effects.cluster = true (published: false)" in note and "windows" in note
 
 
 def test_a_spec_can_add_a_note():
@@ -101,7 +101,7 @@ def test_a_calibrated_figure_is_no_check():
         ("sample", "mean(order)", 3.179 * 1.1, np.nan),
     ]
     findings = "\n".join(compare(fake_fit(twin_of=MODEL, derived=derived)).findings)
-    assert "1 are off the print by 10.0%" in findings and "1 that the twin was calibrated to" in findings
+    assert "1 differ from the paper's by 10.0%" in findings and "1 that the simulation was calibrated to" in findings
 
 
 def test_precision_allows_for_a_small_twin():

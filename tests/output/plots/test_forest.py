@@ -9,7 +9,7 @@ from tests.analysis.comparison.fakes import MODEL, fake_fit
 def test_each_estimate_is_drawn_where_its_label_says():
     comparison = compare(fake_fit(twin_of=MODEL, shift=1.0))
     figure = plot_forest(comparison)
-    assert "synthetic twin" in figure.get_suptitle()
+    assert "simulated data" in figure.get_suptitle()
     axes = next(axes for axes in figure.axes if axes.get_title("left").startswith("continuation"))
     labels = [label.get_text() for label in axes.get_yticklabels()]
     ours, printed = (axes.collections[index].get_offsets()[:, 0] for index in (1, 3))

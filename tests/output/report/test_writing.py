@@ -47,7 +47,7 @@ def test_a_twin_says_so_first_and_scenarios_join_it(twin_fit, twin, tmp_path):
     (tmp_path / "mine.toml").write_text('[scenarios.wait]\nlabel = "Wait <3> years"\nmin_interval = 36\n')
     assert run("compare", tmp_path / "fit") == 0
     path = tmp_path / "fit" / "report.html"
-    assert words(path).strip().startswith("The data are synthetic.")
+    assert words(path).strip().startswith("The data are simulated.")
     sections = "verdict main data model estimates diagnostics comparison scenarios checks cite"
     assert re.findall(r'<section id="(\w+)"', page(path)) == sections.split()
     assert "Wait <3> years" not in words(path)
@@ -62,7 +62,7 @@ def test_labels_stay_text(folder):
     path = write_report(folder)
     assert f'With area "{LABEL}"' in words(path)
     assert "<script" not in page(path)
-    assert "synthetic" not in words(path)
+    assert "are simulated" not in words(path)
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page(path)))
 
 
