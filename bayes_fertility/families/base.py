@@ -80,7 +80,7 @@ class Outputs:
 
 
 class Kernel(Protocol):
-    """The fast log-likelihood. Several threads call it at once, so it keeps no scratch state."""
+    """The marginal log-likelihood. Several threads call it at once, so it keeps no scratch state."""
 
     @property
     def rule(self) -> str:
@@ -91,7 +91,7 @@ class Kernel(Protocol):
     def finer(self) -> tuple[Kernel, ...]:
         """The same likelihood with one step more accuracy, one kernel per direction, the cheapest first.
 
-        Empty when it is exact or at its finest. Inference starts from a coarse rule and takes the steps
+        Empty when it is exact or at its finest. Inference starts from a coarse quadrature and takes the steps
         that the posterior needs.
         """
 
@@ -106,7 +106,7 @@ class Problem:
     """A spec applied to data."""
 
     spec: Spec
-    data: Data  # the rows that are fitted, carrying the notices and the counts of what was set aside
+    data: Data  # the rows that are fitted, carrying the notices and the counts of what was excluded
     # One row per mother, in the kernel's order: `mother`, and `cluster`, `stratum`, `weight` if known.
     mothers: pd.DataFrame
     equations: Mapping[str, Equation]
@@ -125,7 +125,7 @@ class Problem:
 class Derived:
     """What follows from a fit and needs its data. It is saved with the fit, so it holds no survey rows."""
 
-    # Values over the draws (or one value), matched to printed figures by key, as parameters are.
+    # Values over the draws (or one value), matched to published figures by key, as parameters are.
     quantities: Mapping[Key, np.ndarray] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
     notices: tuple[str, ...] = ()

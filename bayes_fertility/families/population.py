@@ -1,4 +1,4 @@
-"""Synthetic women: covariates from printed margins, and their mother and cluster effects."""
+"""Simulated women: covariates from published margins, and their mother and cluster random effects."""
 
 from collections.abc import Mapping
 
@@ -54,30 +54,30 @@ def draw_margin(
     return np.floor(values) if margin.whole else values
 
 
-def sample_size(twin: Simulation, mothers: int | None) -> int:
-    size = twin.mothers if mothers is None else mothers
+def sample_size(design: Simulation, mothers: int | None) -> int:
+    size = design.mothers if mothers is None else mothers
     if size is None:
         raise SpecError("[twin] has no `mothers`. Add that key, or ask for a number of mothers.")
     return size
 
 
 def draw_women(
-    twin: Simulation, mothers: int | None, rng: np.random.Generator, given: pd.DataFrame | None = None
+    design: Simulation, mothers: int | None, rng: np.random.Generator, given: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """One row per woman: `mother`, `cluster` if the twin has clusters, then ``given``, then the covariates.
+    """One row per woman: `mother`, `cluster` if there are clusters, then ``given``, then the covariates.
 
     Mothers and clusters count from 1, and clusters are of equal size.
     """
-    size = sample_size(twin, mothers)
+    size = sample_size(design, mothers)
     women = pd.DataFrame({"mother": np.arange(1, size + 1)})
     cluster = np.arange(size)
-    if twin.clusters:
-        count = min(size, max(2, round(twin.clusters * size / (twin.mothers or size))))
+    if design.clusters:
+        count = min(size, max(2, round(design.clusters * size / (design.mothers or size))))
         cluster = cluster * count // size
         women["cluster"] = cluster + 1
     if given is not None:
         women = women.join(given.reset_index(drop=True))
-    for name, margin in twin.covariates.items():
+    for name, margin in design.covariates.items():
         values = draw_margin(margin, size, rng, women)
         women[name] = values[np.searchsorted(cluster, cluster)] if margin.by_cluster else values
     return women

@@ -1,8 +1,8 @@
 """Cluster effects standardised against each cluster's own data.
 
-A cluster's effects are v = T u, with u standard normal. Take a fixed Gaussian stand-in exp(b'v - v'Pv / 2)
-for its likelihood, and let Q = I + T'PT = LL'. Then u = Q^-1 T'b + L^-T z is an exact change of variables
-under which z is close to standard normal, whether the cluster has much data or little.
+A cluster's random effects are v = T u, with u standard normal. Take a fixed Gaussian approximation exp(b'v -
+v'Pv / 2) for its likelihood, and let Q = I + T'PT = LL'. Then u = Q^-1 T'b + L^-T z is an exact change of
+variables under which z is close to standard normal, whether the cluster has much data or little.
 
 Arrays here have the clusters on their last axis, so that the loops over them vectorise.
 """

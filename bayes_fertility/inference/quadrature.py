@@ -41,9 +41,9 @@ def size_quadrature(
     thorough: bool = True,
     most: int | None = None,
 ) -> Sizing:
-    """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer rule's.
+    """Refine ``kernel`` until its log-likelihood ``values`` at some draws match a much finer one's.
 
-    Unless ``thorough``, one step on in each direction stands for that rule, which is far cheaper. It
+    Unless ``thorough``, one step on in each direction stands for that quadrature, which is far cheaper. It
     takes no more steps than ``most``.
     """
     known: dict[str, np.ndarray] = {}

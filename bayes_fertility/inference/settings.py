@@ -48,8 +48,8 @@ class Settings:
         ]
         if self.formulation == "plain" and (self.method == "ml" or self.weighted):
             problems.append(
-                "the plain formulation samples each mother's effects, and maximum likelihood and weights "
-                "need them integrated out; use the fast one"
+                "the plain (conditional) formulation samples each mother's random effects, and maximum "
+                "likelihood and weights need them integrated out; use the fast (marginal) one"
             )
         if problems:
             raise InputError.listing("The request", problems)

@@ -88,7 +88,7 @@ class EffectStructure:
         return (self.first_birth, THETA) if self.first_birth and self.link == "proportional" else None
 
     def loadings(self, parameters: pd.Series, level: str) -> np.ndarray:
-        """Random effects at ``level`` are these loadings times standard normal factors. Absent terms are 0."""
+        """Random effects at ``level`` are these loadings times N(0, 1) factors. Absent terms count as 0."""
 
         def values(terms: list[str]) -> np.ndarray:
             return np.array([parameters.get((level, term), 0.0) for term in terms], dtype=float)

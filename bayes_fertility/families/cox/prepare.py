@@ -39,7 +39,7 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
             "falls: their sd rests on the prior. Consider effects.mother = false."
         )
 
-    def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
+    def conditional(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
         from bayes_fertility.families.cox.model import add_likelihood
 
         add_likelihood(sets, mother, spec.ties, eta, weights)
@@ -54,7 +54,7 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         kernel=CoxKernel(
             sets, mother, spec.ties, MotherApproximation.of(sets, mother) if spec.effects.mother else None
         ),
-        plain=plain,
+        plain=conditional,
         counts=counts_of(spells),
         samples_mothers=spec.effects.mother,
         clustered_errors=method == "ml" and spec.clustered_errors,

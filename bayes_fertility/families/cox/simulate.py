@@ -1,4 +1,4 @@
-"""Spells drawn from a Cox model: a twin from an assumed baseline, and replicates from the data's own."""
+"""Spells drawn from a Cox model: samples from an assumed baseline, and replicates from the data's own."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ from bayes_fertility.histories import Data, Spells
 
 
 def simulate(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Spells:
-    """Intervals in whole months, with hazards proportional to the twin's baseline."""
+    """Intervals in whole months, with hazards proportional to the assumed baseline."""
     settings, formula, beta = spec.twin or CoxSimulation(), spec.formulas["interval"], parameters["interval"]
     knots, surviving = np.array(settings.baseline).T
     reference = pd.DataFrame({name: [settings.baseline_at.get(name, 0.0)] for name in formula.variables})

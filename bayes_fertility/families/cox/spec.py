@@ -11,7 +11,7 @@ Ties = Literal["breslow", "efron", "exact-marginal"]
 
 
 class CoxSimulation(SpellsSimulation):
-    """A Cox model prints no baseline, so its twin is given one."""
+    """A Cox model reports no baseline, so its simulation is given one."""
 
     # [months, share still waiting] for the woman of `baseline_at`. The hazard is constant between two
     # points, and zero before the first and after the last.

@@ -1,1 +1,1 @@
-"""Parametric models of the time to the next birth, with stopping, frailty, windows and effects."""
+"""Parametric models of the time to the next birth, with a cure fraction, frailty and interval censoring."""

@@ -65,12 +65,12 @@ def prepare(spec: DurationSpec, data: Data, method: Method = "nuts") -> Problem:
         scalars=_scalars(spec, timeline, log_time, designs["interval"], spell),
         effects=spec.effect_structure,
         kernel=build_kernel(spec, timeline, method),
-        plain=partial(_plain, spec, timeline),
+        plain=partial(_conditional, spec, timeline),
         counts=counts_of(spells),
     )
 
 
-def _plain(
+def _conditional(
     spec: DurationSpec,
     timeline: Timeline,
     eta: Mapping[str, Any],
@@ -173,7 +173,7 @@ def _rows(spells: Spells, bad: np.ndarray) -> str:
 
 
 def _after_the_shift(spec: DurationSpec, spells: Spells) -> Spells:
-    """Refuse births that the model rules out. A survey can't be mended, so there they are set aside."""
+    """Refuse births that the model rules out. A survey can't be mended, so there they are excluded."""
     early = bounds(spells.table)[1] <= spec.shift
     if not early.any():
         return spells
@@ -182,7 +182,7 @@ def _after_the_shift(spec: DurationSpec, spells: Spells) -> Spells:
     if spells.kind == "table":
         remedy = "Correct those spells, give them a `window`" + (", or lower `shift`." if spec.shift else ".")
         raise DataError(f"{spells.source}: {cause}. {remedy}")
-    notice = f"Mothers are set aside because {cause}."
+    notice = f"Mothers are excluded because {cause}."
     return spells.exclude(early, f"a closed spell {limit}").with_notice(notice)
 
 

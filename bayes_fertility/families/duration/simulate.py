@@ -1,4 +1,4 @@
-"""Synthetic spells: a twin of a paper's sample, or new outcomes for the women of a data set."""
+"""Simulated spells: a sample like a paper's, or new outcomes for the women of a data set."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -60,7 +60,7 @@ def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.ran
     effects = dict(zip(spec.effect_structure.rows, mixture.effects[node, :, 0].T, strict=True))
     months, follow_up = draw_months(spec, parameters, rng, table, effects), censoring_times(table, rng)
     closed = months <= follow_up
-    if (table["months"] * 2 % 1 == 0).all():  # the data has whole months, or the middles of windows
+    if (table["months"] * 2 % 1 == 0).all():  # whole months, or the middles of measurement intervals
         months = np.maximum(np.round(months), np.floor(spec.shift) + 1)
     return spells.with_table(
         table.assign(months=np.where(closed, months, follow_up), closed=closed.astype(int))

@@ -20,7 +20,7 @@ class DurationSpec(SpellsSpec):
     shift: float = Field(0.0, ge=0, allow_inf_nan=False)  # no birth comes sooner
     frailty: Literal["gamma", "inverse-gaussian"] | None = None  # of mean 1, on each spell's hazard
     unit: Literal["days", "weeks", "months", "years"] = "months"  # of a spells table, for labels only
-    windows: bool = True  # false takes an imputed date, or the middle of a window, as exact
+    windows: bool = True  # false takes an imputed date, or the middle of a measurement interval, as exact
     shape_by: str | None = None  # a column: each of its values has its own sigma or shape, and frailty
     # A woman stops only once, so her data say little of an effect on stopping. It has to be asked for.
     stopping_effects: bool = False

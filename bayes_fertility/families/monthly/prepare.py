@@ -45,7 +45,7 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
     if method == "ml":
         _require_finite_estimates(equations, outcomes, data.source)
 
-    def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
+    def conditional(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
         from bayes_fertility.families.monthly.model import add_likelihood
 
         add_likelihood(outcomes, eta, weights)
@@ -58,7 +58,7 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
         scalars=(),
         effects=spec.effect_structure,
         kernel=MonthlyKernel.of(outcomes, spec.effects.mother),
-        plain=plain,
+        plain=conditional,
         counts=_counts(spec, data, outcomes),
     )
 

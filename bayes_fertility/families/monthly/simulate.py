@@ -1,4 +1,4 @@
-"""Whole synthetic samples: a paper's twin, and new outcomes for the women of a data set."""
+"""Whole simulated samples: one like a paper's, and new outcomes for the women of a data set."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The keys of a `monthly` spec: its risk set, its twin and its rain shocks."""
+"""The keys of a `monthly` spec: its risk set, its simulation and its rain shocks."""
 
 from typing import Annotated, ClassVar, Self
 
@@ -18,7 +18,7 @@ Size = Annotated[FiniteFloat, Field(ge=-20, le=20)]
 
 
 class SimulatedRain(Section):
-    """One series, drawn from the printed `rain_mean` and `rain_sd`, that all twins of the spec share."""
+    """One series, drawn from the published `rain_mean` and `rain_sd`, for all of a spec's simulations."""
 
     years: tuple[Year, Year]
     seed: Annotated[int, Field(ge=0)] = 0

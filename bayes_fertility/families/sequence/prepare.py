@@ -25,7 +25,7 @@ _TYPICAL_DEATH, _TYPICAL_MONTHS, _TYPICAL_GOING_ON = 0.07, 30.0, 0.8  # where th
 
 
 def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
-    """Pick the mothers, build the four designs in the kernel's order, and choose its coarsest rule."""
+    """Pick the mothers, build the four designs in the kernel's order, and choose its coarsest quadrature."""
     if problems := misplaced_variables(spec):
         raise SpecError.listing(spec.name, problems)
     data = fitted_histories(spec, data)
@@ -41,10 +41,10 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
                 f"{data.source}: {problem} Maximum likelihood has no estimate of their mortality."
             )
         data = data.with_notice(f"{problem} Their mortality rests on the prior.")
-    layout, place, positions = arrange(outcomes)
-    outcomes["mother"] = place[outcomes["mother"]]
+    layout, position, positions = arrange(outcomes)
+    outcomes["mother"] = position[outcomes["mother"]]
     rows = {name: outcomes.iloc[at] for name, at in positions.items() if name in spec.equations}
-    mothers = data.mothers().filter(["mother", "cluster", "stratum", "weight"]).iloc[np.argsort(place)]
+    mothers = data.mothers().filter(["mother", "cluster", "stratum", "weight"]).iloc[np.argsort(position)]
     counts = _counts(outcomes)
     if counts["censored_children"]:
         data = data.with_notice(
@@ -52,10 +52,12 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
             f"as births, but have no mortality term: {counts['censored_children']:,}."
         )
     if counts["windows"]:
-        data = data.with_notice(f"Intervals with an uncertain date enter as windows: {counts['windows']:,}.")
+        data = data.with_notice(
+            f"Intervals with an uncertain date are interval-censored: {counts['windows']:,}."
+        )
 
     is_logit, goes_on = spec.mortality_errors == "logit", "continuation" in spec.equations
-    rule = Quadrature.coarsest(
+    quadrature = Quadrature.coarsest(
         spec.effects.mother, goes_on, series=not is_logit or spec.first_loading != "free"
     )
     return Problem(
@@ -65,13 +67,13 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
         equations=_equations(spec, data.source, births, rows),
         scalars=(SIGMA, KAPPA) if counts["sterilised"] else (SIGMA,),
         effects=spec.effect_structure,
-        kernel=SequenceKernel(layout, is_logit, goes_on, rule),
-        plain=partial(_plain, rows, is_logit),
+        kernel=SequenceKernel(layout, is_logit, goes_on, quadrature),
+        plain=partial(_conditional, rows, is_logit),
         counts=counts,
     )
 
 
-def _plain(*arguments: Any) -> None:
+def _conditional(*arguments: Any) -> None:
     from bayes_fertility.families.sequence.model import add_likelihood
 
     add_likelihood(*arguments)

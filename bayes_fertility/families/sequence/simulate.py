@@ -1,4 +1,4 @@
-"""Birth histories as a survey would record them: synthetic twins, and replicates of a sample."""
+"""Birth histories as a survey would record them: simulated data, and replicates of a sample."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ _ATTEMPTS = 200
 def simulate(
     spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
 ) -> Histories:
-    """A synthetic sample as the spec's `twin` describes it."""
+    """A simulated sample as the spec's `twin` describes it."""
     described = spec.twin or SequenceSimulation()
     if ("interval", "sigma") not in parameters.index:
         raise SpecError(f"{spec.name}: the interval's `sigma` has no value; write it under [twin.assumed].")

@@ -11,7 +11,7 @@ from bayes_fertility.spec.simulation import Margin, Share, Simulation
 
 
 class SequenceSimulation(Simulation):
-    """A twin of whole birth histories.
+    """A simulation of whole birth histories.
 
     The first birth is placed by ``first_birth_year`` or else by ``age_at_interview``. Ages are exact years
     and dates are fractional years. Dates that put the first birth after the interview are drawn again.

@@ -49,7 +49,7 @@ class Mixture:
 
 
 def spell_log_chances(curves: Curves, table: pd.DataFrame) -> np.ndarray:
-    """By draw and spell, the log chance of what was seen. An exact time counts as a very narrow window."""
+    """By draw and spell, the log chance of what was seen. An exact time counts as a very narrow interval."""
     lower, upper = (bound[:, None] for bound in bounds(table))
     closed = np.isfinite(upper)
     reached = curves.log_survival(np.where(closed, np.minimum(lower, upper * (1 - 1e-6)), lower))

@@ -50,7 +50,7 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
     if spells.table.empty:
         reasons = "; ".join(f"{count:,} for {reason}" for reason, count in spells.dropped.items())
         raise DataError(
-            f"{data.source}: no spell is left to fit (mothers set aside: {reasons or 'none'}). "
+            f"{data.source}: no spell is left to fit (mothers excluded: {reasons or 'none'}). "
             "Check the spec's `parities` and `sample`."
         )
     # A first delivery has no preceding interval. That is no fault of the mother's: the design names it,
@@ -87,7 +87,7 @@ def _in_sample(spec: SpellsSpec, spells: Spells) -> Spells:
 
 
 def _keep(spells: Spells, keep: np.ndarray, what: str) -> Spells:
-    """Keep some spells. Mothers who have none left are counted as set aside, other spells in a notice."""
+    """Keep some spells. Mothers who have none left are counted as excluded, other spells in a notice."""
     mother = spells.table["mother"]
     stays = mother.isin(mother[keep]).to_numpy()
     spells = spells.exclude(~stays, f"no spell in {what}")
@@ -132,7 +132,7 @@ def _counted_children(spec: SpellsSpec, histories: Histories) -> Histories:
 
 
 def _lengths(spec: SpellsSpec, table: pd.DataFrame, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each spell's months, and the half-width of its window.
+    """Each spell's months, and the half-width of its measurement interval.
 
     A closed spell with an uncertain date runs between the middles of the two dates' ranges, give or take
     half of each range and one month: +- 12 between two years. An open one has lasted at least since the
@@ -151,8 +151,8 @@ def _lengths(spec: SpellsSpec, table: pd.DataFrame, closed: np.ndarray) -> tuple
 def bounds(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that each interval can be. They are equal for an exact closed spell.
 
-    A closed spell lies within its window. An open spell with a window of up to a month comes from dates,
-    and exceeds ``months - window``; one with a wider window comes from an age in completed years, and
+    A closed spell lies within its measurement interval. An open spell with one of up to a month comes from
+    dates, and exceeds ``months - window``; one with a wider one comes from an age in completed years, and
     exceeds ``months`` (Lambert and Rossi 2014, Appendix B).
     """
     months, window = table["months"].to_numpy(float), table["window"].to_numpy(float)

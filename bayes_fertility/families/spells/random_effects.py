@@ -21,7 +21,7 @@ def over_earlier(table: pd.DataFrame, mother: np.ndarray, values: np.ndarray) ->
 
 
 def quantiles(table: pd.DataFrame, parameters: pd.Series, rng: np.random.Generator) -> np.ndarray:
-    """A uniform number per spell, to place its effect. A cluster's are as alike as its women's effects."""
+    """A uniform number per spell, for its random effect. A cluster's are as alike as its women's effects."""
     own, shared = (parameters.get((level, "sd(interval)"), 0.0) for level in LEVELS)
     z = rng.standard_normal(len(table))
     if shared and "cluster" in table:

@@ -1,4 +1,4 @@
-"""Coefficients as the papers print them: hazard, time or odds ratios."""
+"""Coefficients as the papers report them: hazard, time or odds ratios."""
 
 import re
 from collections.abc import Mapping

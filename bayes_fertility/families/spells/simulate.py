@@ -1,4 +1,4 @@
-"""Synthetic spells, birth by birth, for any model of one interval."""
+"""Simulated spells, birth by birth, for any model of one interval."""
 
 from collections.abc import Callable, Mapping
 
@@ -30,46 +30,48 @@ def simulate_spells(
     mothers: int | None,
     rng: np.random.Generator,
 ) -> Spells:
-    """A twin of the spells that ``spec`` fits. Each child's sex and death are drawn before the interval.
+    """The spells that ``spec`` fits, simulated. Each child's sex and death are drawn before the interval.
 
-    A covariate of the twin wins over a history variable of the same name.
+    A simulated covariate wins over a history variable of the same name.
     """
-    twin = spec.twin or SpellsSimulation()
-    women, birth, spell = _first_spells(spec, twin, sample_size(twin, mothers), rng)
+    design = spec.twin or SpellsSimulation()
+    women, birth, spell = _first_spells(spec, design, sample_size(design, mothers), rng)
     effects = draw_effects(structure, parameters, women, rng)
     active, parts = np.arange(len(women)), []
     while True:
         frame = _frame(spec, women.iloc[active], birth, spell)
         months = np.asarray(draw_months(frame, {name: x[active] for name, x in effects.items()}), float)
-        record = _record(spec, twin, months, frame, rng)
+        record = _record(spec, design, months, frame, rng)
         parts.append(frame.drop(columns="follow_up").assign(**record))
         go_on = record["closed"]
         if not go_on.any() or birth.order >= max(spec.parities or [MOST_BIRTHS]):
             break
         active, birth = active[go_on], birth.take(go_on)
-        birth = birth.next(birth.born + months[go_on], rng.random(len(active)) < twin.female)
+        birth = birth.next(birth.born + months[go_on], rng.random(len(active)) < design.female)
         only_boys = spell["only_boys"].to_numpy()[go_on]
-        birth, spell = _with_fate(spec, twin, birth, only_boys, rng)
+        birth, spell = _with_fate(spec, design, birth, only_boys, rng)
     table = pd.concat(parts, ignore_index=True)
     if spec.parities:
         table = table[table["order"].isin(spec.parities)]
     first = ["mother", "order", "months", "closed", "window"]
     table = table[first + [name for name in table if name not in first and not name.startswith(SCRATCH)]]
-    return Spells.from_table(table if twin.deaths else table.drop(columns="death_age"), source="twin")
+    return Spells.from_table(
+        table if design.deaths else table.drop(columns="death_age"), source="simulated data"
+    )
 
 
-def _interview(twin: SpellsSimulation) -> float:
-    return (twin.interview_year - 1900) * YEAR + 1
+def _interview(design: SpellsSimulation) -> float:
+    return (design.interview_year - 1900) * YEAR + 1
 
 
 def _first_spells(
-    spec: SpellsSpec, twin: SpellsSimulation, size: int, rng: np.random.Generator
+    spec: SpellsSpec, design: SpellsSimulation, size: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, Birth, pd.DataFrame]:
     """``size`` women who meet the spec's sample, each at the birth that starts her first fitted spell."""
-    clusters = twin.clusters and min(size, max(2, round(twin.clusters * size / (twin.mothers or size))))
+    clusters = design.clusters and min(size, max(2, round(design.clusters * size / (design.mothers or size))))
     for drawn in (size * 4**step for step in range(6)):
-        women = draw_women(twin.model_copy(update={"mothers": drawn, "clusters": clusters}), drawn, rng)
-        birth, spell = _history_so_far(spec, twin, women, rng)
+        women = draw_women(design.model_copy(update={"mothers": drawn, "clusters": clusters}), drawn, rng)
+        birth, spell = _history_so_far(spec, design, women, rng)
         meets = np.ones(drawn, bool)
         if spec.sample:
             meets &= Expression(spec.sample).evaluate(_frame(spec, women, birth, spell)) == 1
@@ -78,34 +80,34 @@ def _first_spells(
             women = women.iloc[kept].assign(mother=np.arange(1, size + 1))
             return women, birth.take(kept), spell.iloc[kept]
     raise SpecError(
-        f"{spec.name}: hardly any woman of the twin meets the sample ({spec.sample}) at her first spell. "
+        f"{spec.name}: hardly any simulated woman meets the sample ({spec.sample}) at her first spell. "
         "Change `sample`, `parities` or [twin.covariates]."
     )
 
 
 def _history_so_far(
-    spec: SpellsSpec, twin: SpellsSimulation, women: pd.DataFrame, rng: np.random.Generator
+    spec: SpellsSpec, design: SpellsSimulation, women: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[Birth, pd.DataFrame]:
     size = len(women)
-    gaps = [draw_margin(twin.earlier_interval, size, rng) for _ in range(min(spec.parities or [1]) - 1)]
-    born = _interview(twin) - np.floor(draw_margin(twin.follow_up, size, rng, women)) - sum(gaps)
-    mother_born = born - YEAR * draw_margin(twin.age_at_first_birth, size, rng, women)
-    birth = Birth.first(mother_born, born, rng.random(size) < twin.female)
-    birth, spell = _with_fate(spec, twin, birth, np.ones(size), rng)
+    gaps = [draw_margin(design.earlier_interval, size, rng) for _ in range(min(spec.parities or [1]) - 1)]
+    born = _interview(design) - np.floor(draw_margin(design.follow_up, size, rng, women)) - sum(gaps)
+    mother_born = born - YEAR * draw_margin(design.age_at_first_birth, size, rng, women)
+    birth = Birth.first(mother_born, born, rng.random(size) < design.female)
+    birth, spell = _with_fate(spec, design, birth, np.ones(size), rng)
     for gap in gaps:
-        birth = birth.next(birth.born + gap, rng.random(size) < twin.female)
-        birth, spell = _with_fate(spec, twin, birth, spell["only_boys"].to_numpy(), rng)
+        birth = birth.next(birth.born + gap, rng.random(size) < design.female)
+        birth, spell = _with_fate(spec, design, birth, spell["only_boys"].to_numpy(), rng)
     return birth, spell
 
 
 def _with_fate(
-    spec: SpellsSpec, twin: SpellsSimulation, birth: Birth, only_boys: np.ndarray, rng: np.random.Generator
+    spec: SpellsSpec, design: SpellsSimulation, birth: Birth, only_boys: np.ndarray, rng: np.random.Generator
 ) -> tuple[Birth, pd.DataFrame]:
     """Draw whether and when each child dies before the interview; also return what `Birth` doesn't hold."""
     size = len(birth.born)
-    follow_up = np.maximum(np.round(_interview(twin) - birth.born, 6), 0.0)
-    age = np.asarray(draw_margin(twin.death_age, size, rng), float)
-    age[(rng.random(size) >= twin.deaths) | (age > follow_up)] = np.nan
+    follow_up = np.maximum(np.round(_interview(design) - birth.born, 6), 0.0)
+    age = np.asarray(draw_margin(design.death_age, size, rng), float)
+    age[(rng.random(size) >= design.deaths) | (age > follow_up)] = np.nan
     spell = {"follow_up": follow_up, "death_age": age, "only_boys": only_boys * (1 - birth.female)}
     if "died_before_conception" in variables_of(spec):
         spell["died_before_conception"] = 1.0 - np.isnan(age)  # here a cause: it precedes the interval
@@ -120,14 +122,14 @@ def _frame(spec: SpellsSpec, women: pd.DataFrame, birth: Birth, spell: pd.DataFr
     absent = sorted(wanted - set(frame.columns))
     if absent:
         raise SpecError.listing(
-            spec.name, [f'the twin has no "{name}". Add it under [twin.covariates].' for name in absent]
+            spec.name, [f'[twin] has no "{name}". Add it under [twin.covariates].' for name in absent]
         )
     return frame
 
 
 def _record(
     spec: SpellsSpec,
-    twin: SpellsSimulation,
+    design: SpellsSimulation,
     months: np.ndarray,
     frame: pd.DataFrame,
     rng: np.random.Generator,
@@ -135,10 +137,11 @@ def _record(
     """What the survey records of intervals of these true lengths: `months`, `closed` and `window`.
 
     The errors are those that the likelihood assumes. A closed spell is rounded up or down, with equal
-    chances, to a multiple of its window, and an open one is observed until the bound that it reports.
+    chances, to a multiple of its measurement interval, and an open one is observed until the bound that it
+    reports.
     """
     size = len(months)
-    from_ages = rng.random(size) < draw_margin(twin.from_ages, size, rng, frame)
+    from_ages = rng.random(size) < draw_margin(design.from_ages, size, rng, frame)
     window = np.where(from_ages, YEAR, spec.window)
     step, exact = np.where(window > 0, window, 1.0), window == 0
     follow_up = frame["follow_up"].to_numpy()

@@ -10,7 +10,7 @@ from bayes_fertility.spec.simulation import Margin, Share, Simulation
 
 
 class SpellsSimulation(Simulation):
-    """A twin of spells. Its `mothers` all meet the spec's `sample`, and start at its lowest parity."""
+    """A simulation of spells. Its `mothers` all meet the spec's `sample`, and start at its lowest parity."""
 
     age_at_first_birth: Margin = Margin(mean=20, sd=3.5, lower=12)  # years
     # Months from the start of a woman's first fitted spell to the interview.
@@ -27,7 +27,8 @@ class SpellsSimulation(Simulation):
 class SpellsSpec(Spec):
     """Which intervals are fitted, and how they follow from a birth history."""
 
-    # Whether the likelihood can take the window of an uncertain date. If not, the imputed date is used.
+    # Whether the likelihood can take an uncertain date as interval-censored. If not, the imputed date is
+    # used.
     USES_WINDOWS: ClassVar[bool] = True
 
     parities: tuple[PositiveInt, ...] | None = Field(None, min_length=1)  # the spells after these births

@@ -26,7 +26,7 @@ def _by_parity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def descriptives(table: pd.DataFrame) -> pd.DataFrame:
     """One row for all spells and one per parity: the closed spells' months, and the shares of four kinds.
 
-    A spell is imprecise if its window is wider than a month. If none is, the four shares are left out.
+    A spell is imprecise if its `window` is over a month. If none is, the four shares are left out.
     """
     rows = []
     for name, part in {POOLED: table, **_by_parity(table)}.items():

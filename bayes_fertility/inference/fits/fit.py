@@ -1,4 +1,4 @@
-"""A fit: labelled draws, their summary, and the recipe that made them. It holds no survey rows."""
+"""A fit: labelled draws, their summary, and the spec and settings that made them. It holds no survey rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -122,6 +122,6 @@ def by_name(fits: Sequence[Fit] | Mapping[str, Fit]) -> dict[str, Fit]:
         return dict(fits)
     names = [fit.spec.variant or fit.spec.name for fit in fits]
     return {
-        name if names.count(name) == 1 else f"{name} ({place})": fit
-        for place, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
+        name if names.count(name) == 1 else f"{name} ({number})": fit
+        for number, (name, fit) in enumerate(zip(names, fits, strict=True), start=1)
     }

@@ -29,7 +29,7 @@ def write(
     run: Mapping[str, Any],
 ) -> None:
     tree = tree.copy()
-    home = spec.home if spec.published else ""  # only printed tables are found by a path
+    home = spec.home if spec.published else ""  # only published tables are found by a path
     encoded = {
         "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
         "run": as_json(run),

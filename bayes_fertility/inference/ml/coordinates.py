@@ -13,8 +13,8 @@ from bayes_fertility.blocks.whitening import whiten
 from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.spec.parameters import key_index
 
-# The follower's free loadings are bounded, through a tanh. Each mother has one first-born, so the likelihood
-# can rise for ever as they and that equation's coefficients grow together.
+# The first-birth equation's free loadings are bounded, through a tanh. Each mother has one first-born, so the
+# likelihood can rise for ever as they and that equation's coefficients grow together.
 MAX_LOADING = 2.0
 START_SD = 0.3  # of an effect, as a share of its prior's scale
 

@@ -39,8 +39,10 @@ class Laplace:
         """Unless ``exact``, the gradient leaves out that of log det H, and is all that is right."""
         likelihood = self.likelihood
         if not likelihood.clusters:
-            plain = likelihood(vector, likelihood.no_cluster_effects())
-            return Marginal(plain.value, plain.vector, likelihood.weights * plain.per_mother)
+            unclustered = likelihood(vector, likelihood.no_cluster_effects())
+            return Marginal(
+                unclustered.value, unclustered.vector, likelihood.weights * unclustered.per_mother
+            )
         factors, at_mode = self.mode(vector)
         if not np.isfinite(at_mode.value):
             return Marginal(-np.inf, at_mode.vector, at_mode.per_mother)

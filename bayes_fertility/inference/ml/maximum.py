@@ -15,7 +15,7 @@ from bayes_fertility.inference.survey import score_variance
 FLAT = 1e-3  # information, in these coordinates, below which a direction counts as unidentified
 MAX_GAIN = 5e-3  # of log-likelihood that one more Newton step may promise at a maximum
 QUADRATURE_TOLERANCE = 0.02  # in the log-likelihood itself, since fits are ranked by it
-_MOST_REFINEMENTS = 12  # each makes the search dearer; a rule that still errs is reported
+_MOST_REFINEMENTS = 12  # each makes the search dearer; a quadrature that still errs is reported
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 _STEP = 0.01  # in units of `Coordinates.scale`
 
@@ -34,7 +34,7 @@ class Surface:
         return found.value, self.coordinates.pull_back(point, found.gradient)
 
     def optimise(self, start: np.ndarray, root: np.ndarray, tolerance: float, steps: int) -> np.ndarray:
-        """Climb in coordinates whose unit steps are the columns of ``root``."""
+        """Optimise in coordinates whose unit steps are the columns of ``root``."""
 
         def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self(start + root @ y)
@@ -66,7 +66,7 @@ class Surface:
         return (hessian + hessian.T) / 2, scores
 
     def maximum(self, point: np.ndarray) -> tuple[np.ndarray, Sizing]:
-        """Climb in rounds, each steered by the curvature at its start, with the quadrature sized between."""
+        """Optimise in rounds, each steered by the curvature at its start, sizing the quadrature between."""
         tolerance = 2e-3 if self.likelihood.clusters else 1e-5
         point = self.optimise(point, np.diag(self.coordinates.scale), 1.0, steps=5)
         for _ in range(_ROUNDS):

@@ -30,7 +30,7 @@ class Chains:
     def __init__(
         self, density: Density, preconditioner: Preconditioner, settings: Settings, spread: float
     ) -> None:
-        """The chains start about ``spread`` from the geometry's centre, in its own units."""
+        """The chains start about ``spread`` from the preconditioner's centre, in its own units."""
         self.density, self.preconditioner, self.settings = density, preconditioner, settings
         shape = (settings.chains, len(preconditioner.centre))
         self.whitened = spread * np.random.default_rng(settings.seed).standard_normal(shape)
@@ -40,7 +40,7 @@ class Chains:
         self._stretch = 2
 
     def change(self, preconditioner: Preconditioner) -> None:
-        """Take another geometry, with the chains where they are."""
+        """Take another preconditioner, with the chains where they are."""
         self.whitened = np.array(
             [preconditioner.place(self.preconditioner.position(y)) for y in self.whitened]
         )

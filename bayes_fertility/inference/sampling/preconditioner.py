@@ -120,7 +120,7 @@ def _joint_root(y: np.ndarray, g: np.ndarray) -> np.ndarray:
 
 
 def find_start(density: Density, processes: int = 1) -> tuple[Density, Preconditioner]:
-    """The mode of a fast formulation and the curvature there, with the clusters standardised around it."""
+    """The marginal posterior's mode and the curvature there, with the clusters standardised around it."""
     preconditioner = Preconditioner.unit(density)
     for tolerance in (0.3, 0.05):
         preconditioner = preconditioner.refitted(density, preconditioner.centre[None], processes).at_mode(
@@ -131,7 +131,7 @@ def find_start(density: Density, processes: int = 1) -> tuple[Density, Precondit
 
 
 def restandardised(density: Density, preconditioner: Preconditioner) -> tuple[Density, Preconditioner]:
-    """The same posterior with the clusters standardised at the geometry's centre, where their z is 0."""
+    """The same posterior with the clusters standardised at the preconditioner's centre, where z is 0."""
     if density.fast is None or not density.likelihood.clusters:
         return density, preconditioner
     vector, _, z, _, offsets = density.fast.split(density.flat(preconditioner.centre))

@@ -1,4 +1,4 @@
-"""The warm-up: windows of draws, each of which refits the geometry, the quadrature and the step."""
+"""The warm-up: windows of draws, each of which refits the preconditioner, the quadrature and the step."""
 
 import numpy as np
 from scipy.stats import gmean
@@ -19,14 +19,14 @@ WINDOWS = {"fast": (20, 40, 70, 35), "plain": (10, 10, 20, 40, 70, 120, 180, 50)
 ACCEPTANCE = 0.75
 LONGEST_STEP = 0.9
 _SPREAD = {"fast": 0.8, "plain": 0.05}  # of the chains' starts
-_EARLY_DOUBLINGS = 6  # in the first window, where a bad geometry could make trajectories very long
+_EARLY_DOUBLINGS = 6  # in the first window, where a bad preconditioner could make trajectories long
 _CURVATURES = 4  # positions over which the curvature is averaged
-_REACH = 1.5  # a rule is sized on draws spread out by this factor, since its error can soar in the tails
-_MARGIN = 0.8  # of the quadrature's tolerance, since a rule that fails later costs all the draws
+_REACH = 1.5  # quadrature is sized on draws spread out by this factor: its error can soar in the tails
+_MARGIN = 0.8  # of the quadrature's tolerance, since failing it later costs all the draws
 
 
 def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[Chains, quadrature.Sizing]:
-    """Chains that are ready to draw, and the rule that their density has."""
+    """Chains that are ready to draw, and the quadrature that their density has."""
     preconditioner, sizing = (
         Preconditioner.unit(density),
         quadrature.Sizing(density.likelihood.kernel, (), 0.0),
@@ -62,7 +62,7 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
 def size_quadrature_on(
     density: Density, positions: np.ndarray, settings: Settings, ahead: bool = False
 ) -> tuple[Density, quadrature.Sizing]:
-    """The density with a rule that holds at the ``positions``. ``ahead`` of the draws, it leaves a margin."""
+    """The density with a quadrature that holds at ``positions``. ``ahead`` of the draws, with a margin."""
     if ahead:
         positions = _REACH * positions + (1 - _REACH) * positions.mean(axis=0)
     fast, flats = density.fast, [density.flat(position) for position in positions]
@@ -79,9 +79,9 @@ def size_quadrature_on(
 
 def _bring_inside(chains: Chains) -> None:
     """Move each start toward the centre, until the density there is finite."""
-    for place in chains.whitened:
-        while place.any() and not np.isfinite(chains.preconditioner.evaluate(chains.density, place)[0]):
-            place *= 0.5 * (np.abs(place).max() > 1e-3)
+    for whitened in chains.whitened:
+        while whitened.any() and not np.isfinite(chains.preconditioner.evaluate(chains.density, whitened)[0]):
+            whitened *= 0.5 * (np.abs(whitened).max() > 1e-3)
 
 
 def _window(chains: Chains, draws: int, progress: Progress, total: int) -> list[Point]:
@@ -102,7 +102,7 @@ def _tuned(statistics: Statistics, earlier: int) -> float:
 
 
 def _leave_the_mode(chains: Chains, whitened: np.ndarray) -> None:
-    """Refit the curvature and the clusters' stand-ins where the chains are, perhaps far from the mode."""
+    """Refit the curvature and the clusters' Gaussian approximations where the chains now are."""
     old = chains.preconditioner
     chains.density, preconditioner = restandardised(
         chains.density, old.recentred(old.position(whitened.mean(axis=0)))

@@ -101,7 +101,8 @@ def test_a_calibrated_figure_is_no_check():
         ("sample", "mean(order)", 3.179 * 1.1, np.nan),
     ]
     findings = "\n".join(compare(fake_fit(twin_of=MODEL, derived=derived)).findings)
-    assert "1 differ from the paper's by 10.0%" in findings and "1 that the simulation was calibrated to" in findings
+    assert "1 differ from the paper's by 10.0%" in findings
+    assert "1 that the simulation was calibrated to" in findings
 
 
 def test_precision_allows_for_a_small_twin():

@@ -15,7 +15,7 @@ _ROUGH_SD = 0.5  # of the mother effects in the rough fit. It affects the sample
 
 @dataclass(frozen=True)
 class MotherApproximation:
-    """A fixed Gaussian stand-in for what each mother's own spells say of her effect b.
+    """A fixed Gaussian approximation to what each mother's own spells say of her random effect b.
 
     Its log is (pull - precision * level) b - precision * b^2 / 2, where her level is a weighted
     mean of her spells' predictors less that of all spells: only differences matter to a partial likelihood.
@@ -70,7 +70,7 @@ class CoxKernel:
     def factors(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each mother's standard normal factor v, and the pull and the precision Q behind it.
 
-        Under the stand-in, v is normal with precision Q = 1 + sd^2 P and mean sd pull / Q. Setting
+        Under the approximation, v is normal with precision Q = 1 + sd^2 P and mean sd pull / Q. Setting
         v = mean + z / sqrt(Q) leaves z standard normal however much her spells say.
         """
         assert self.approximation is not None

@@ -135,8 +135,8 @@ def _exact_marginal(
 ) -> tuple[float, float]:
     """The exact term and its derivative in S, by the trapezoid rule in s = log(S u).
 
-    The rule walks out from the integrand's peak in steps of a fraction of its width, and works with logs,
-    so neither its cost per event nor its error grows with the size of the tie.
+    The quadrature walks out from the integrand's peak in steps of a fraction of its width, and works with
+    logs, so neither its cost per event nor its error grows with the size of the tie.
     """
     if rest == 0.0:
         return 0.0, 0.0

@@ -2,8 +2,9 @@
 
 Her first factor x moves every z by ``reach * x``, and her logit of stopping by ``loadings[0] * x``; the
 second, y, moves only that logit. The nodes for x are placed at her own posterior's mode and scaled by its
-curvature, so the rule is exact wherever her likelihood is Gaussian. The gradient is the same rule applied to
-the score, so it differs from the value's own slope by as little as the value does from the integral.
+curvature, so the quadrature is exact wherever her likelihood is Gaussian. The gradient is the same sum
+applied to the score, so it differs from the value's own slope by as little as the value does from the
+integral.
 """
 
 import math
@@ -38,8 +39,8 @@ Z, REACH, VARIANCE, LOGIT = range(4)
 # The rows of `slopes`: each point's weighted slope in z, the variance and the logit, some times a factor.
 GRAD_Z, GRAD_Z_X, GRAD_VARIANCE, GRAD_STOP, GRAD_STOP_X, GRAD_STOP_Y = range(6)
 
-# Steps towards the mode, in posterior sds, after which no other is needed. A fine rule serves optimisers,
-# whose finite differences would see a change in the number of steps.
+# Steps towards the mode, in posterior sds, after which no other is needed. A fine quadrature serves
+# optimisers, whose finite differences would see a change in the number of steps.
 _SHORT, _VERY_SHORT = 0.5, 1e-4
 _FINE = 11  # nodes
 _MOST_STEPS = 400
@@ -80,7 +81,7 @@ def _evaluate(work: Work, factor: np.ndarray) -> None:
 
 
 @jit
-def _place(work: Work, tolerance: float, mode: np.ndarray, sd: np.ndarray) -> None:
+def _find_mode(work: Work, tolerance: float, mode: np.ndarray, sd: np.ndarray) -> None:
     """Newton's method on each mother's x, with bisection where a long step leaves the bracket or stalls."""
     mothers, terms = len(mode), work.terms
     state = np.zeros((5, mothers))
@@ -159,7 +160,7 @@ def _integrate(
     if work.stopping:
         fill_stopping(work.centre_logit, spells, work.chances)
     if rule.shape[1] > 1:
-        _place(work, _SHORT if rule.shape[1] < _FINE else _VERY_SHORT, mode, sd)
+        _find_mode(work, _SHORT if rule.shape[1] < _FINE else _VERY_SHORT, mode, sd)
         for m in range(mothers):
             log_sd[m] = log(sd[m])
     for a in range(rule.shape[1]):
@@ -204,8 +205,8 @@ def integrate_blocks(
 ) -> None:
     """Fill ``per_mother`` and ``slopes`` for some blocks.
 
-    A block is its first and last mother, its first point, and its `Ends`. A rule has a row of nodes, the
-    central one first, and a row of log weights. ``loadings`` are those of stopping.
+    A block is its first and last mother, its first point, and its `Ends`. A quadrature rule has a row of
+    nodes, the central one first, and a row of log weights. ``loadings`` are those of stopping.
     """
     widest = 0
     for b in range(len(blocks)):

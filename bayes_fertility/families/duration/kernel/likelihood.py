@@ -1,4 +1,4 @@
-"""The fast log-likelihood of the `duration` family, with the mother's effects integrated out."""
+"""The marginal log-likelihood of the `duration` family, with the mother's random effects integrated out."""
 
 from dataclasses import dataclass, replace
 from functools import cache

@@ -1,6 +1,6 @@
-"""Each spell's log-likelihood given its mother's effects: censoring, windows and stopping, written once.
+"""Each spell's log-likelihood given its mother's random effects: right and interval censoring, and stopping.
 
-A block's points lie in the order: exact spells, open spells, the windows' lower ends, their upper ends.
+A block's points lie in the order: exact spells, open spells, the measurement intervals' lower and upper ends.
 So the spells are the first points. ``ends`` holds the four positions at which those runs end.
 """
 
@@ -42,7 +42,7 @@ def _within(gap: float) -> tuple[float, float]:
 
 @inner
 def time_terms(distribution: int, ends: Ends, z: np.ndarray, hazards: np.ndarray, terms: np.ndarray) -> None:
-    """The log of the density in z, of the survival, or of the window's chance S(lower) - S(upper)."""
+    """The log of the density in z, of the survival, or, if interval-censored, of S(lower) - S(upper)."""
     g, g_z, g_v, r_z = hazards[G], hazards[G_Z], hazards[G_V], hazards[R_Z]
     r, r_zz, r_v = hazards[R], hazards[R_ZZ], hazards[R_V]
     time, d_z, d_variance, curvature = terms[TIME], terms[D_Z], terms[D_VARIANCE], terms[CURVATURE]

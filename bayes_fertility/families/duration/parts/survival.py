@@ -1,4 +1,4 @@
-"""The law of an interval at given parameters, in NumPy, for simulation and prediction."""
+"""The distribution of an interval at given parameters, in NumPy, for simulation and prediction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

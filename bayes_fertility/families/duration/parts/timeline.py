@@ -9,7 +9,7 @@ from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.spells.intervals import bounds
 from bayes_fertility.spec.formula import level_name
 
-_NARROW = 2e-6  # a window under this share of its time counts as the density times its width
+_NARROW = 2e-6  # a measurement interval under this share of its time counts as density times width
 
 
 def switch_dates(spec: DurationSpec, frame: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -47,9 +47,9 @@ class Timeline:
     """One entry per spell. Times are counted from the shift, and are 0 before it."""
 
     lower: np.ndarray  # the time of an exact spell
-    upper: np.ndarray  # of a window; `lower` for any other spell
+    upper: np.ndarray  # of a measurement interval; `lower` for any other spell
     closed: np.ndarray
-    log_width: np.ndarray  # of a window so narrow that it is taken as exact, and else 0
+    log_width: np.ndarray  # of a measurement interval so narrow that it is taken as exact, and else 0
     mother: np.ndarray
     group: np.ndarray
     endings: list[str]

@@ -3,10 +3,11 @@
 Her birth effect is a = L00 z and her mortality effect m = L10 z + L11 y, with z and y standard normal.
 With odds o = exp(eta) in each month at risk and u = exp(a), her births have the log-likelihood
 
-    sum over births of log(prod over its window of (1 + o u) - 1)  -  log prod over all months of (1 + o u),
+    sum over births of log(prod over its possible months of (1 + o u) - 1)  -  log prod over all months of (1
+    + o u),
 
 so the months, which are nearly all the work, need one exp each, and then only products at the nodes of z.
-Those nodes are placed for her. The gradient is that of the rule itself, moving nodes included.
+Those nodes are placed for her. The gradient is that of the quadrature itself, moving nodes included.
 """
 
 import numpy as np
@@ -91,7 +92,7 @@ def _four_quotients(top: float, a: float, b: float, c: float, d: float) -> tuple
 
 @jit
 def _window_odds(odds: np.ndarray, first: int, last: int, u: np.ndarray, out: np.ndarray) -> None:
-    """The odds of a birth somewhere in a window, prod (1 + odds u) - 1, without cancellation."""
+    """The odds of a birth within a measurement interval, prod (1 + odds u) - 1, without cancellation."""
     for k in range(len(u)):
         out[k] = 1 / _HUGE
     for t in range(first, last + 1):
@@ -166,8 +167,8 @@ def integrate(
     """Fill the three ``grad_`` arrays for a run of women, and return the gradient of the loadings.
 
     ``starts`` has each woman's first month, birth and child, and one row more; ``windows`` each birth's
-    first and last month. A rule has a row of nodes and a row of weights; those of z are logs, and for
-    a flat density.
+    first and last month. A quadrature rule has a row of nodes and a row of weights; those of z are logs, and
+    for a flat density.
     """
     size, layers = z_rule.shape[1], y_rule.shape[1]
     l00, l10, l11 = loadings[0, 0], loadings[1, 0], loadings[1, 1]

@@ -1,4 +1,4 @@
-"""The fast likelihood: its quadrature rules, and the call of the compiled integral."""
+"""The marginal likelihood: its quadrature rules, and the call of the compiled integral."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

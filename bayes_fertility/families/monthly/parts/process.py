@@ -1,4 +1,4 @@
-"""Lives drawn from the model, birth by birth: for twins, replicates and scenarios."""
+"""Lives drawn from the model, birth by birth: for simulated data, replicates and scenarios."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

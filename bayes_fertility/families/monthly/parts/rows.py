@@ -129,6 +129,6 @@ def _notices(spec: MonthlySpec, outcomes: Outcomes, riskless: int, censored: int
         "another, where the model allows none. They have no birth term, but count in the history.": riskless,
         f"{censored:,} children were born under {months} months before observation ended. "
         "They have no mortality term, dead or alive.": censored,
-        f"{windows:,} births with an uncertain date enter as the probability of their window.": windows,
+        f"{windows:,} births with an uncertain date enter as interval-censored.": windows,
     }
     return [text for text, count in texts.items() if count]

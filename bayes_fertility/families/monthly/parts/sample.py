@@ -54,7 +54,7 @@ def _with_rain(spec: MonthlySpec, data: Histories) -> tuple[MonthlySpec, Histori
         return spec, data
     if data.twin_of and data.twin_of.partition(":")[0] == spec.name and (rain := simulated_rain(spec)):
         return spec, data.with_rain(rain).with_notice(
-            "This twin is fitted with the rain that it was drawn from."
+            "This simulated sample is fitted with the rain that it was drawn from."
         )
     lags = sorted(spec.rain_lags, key=spec.rain_lags.__getitem__)
     spec, data = leave_out(spec, data, dict.fromkeys(lags, "no rain"))

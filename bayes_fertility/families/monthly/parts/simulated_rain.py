@@ -1,4 +1,4 @@
-"""A synthetic rain series with the printed means and sds."""
+"""A simulated rain series with the published means and sds."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.histories import Rain
 from bayes_fertility.spec import published
 
-MEAN, SD = "rain_mean", "rain_sd"  # the equations of printed rows whose terms read "Dakar January"
+MEAN, SD = "rain_mean", "rain_sd"  # the equations of published rows whose terms read "Dakar January"
 
 
 def _censored_moments(shift: float) -> tuple[float, float]:
@@ -34,7 +34,7 @@ def draw_log_rain(mean: float, sd: float, size: int, rng: np.random.Generator) -
 
 
 def simulated_rain(spec: MonthlySpec) -> Rain | None:
-    """The rain of the spec's twins, to a tenth of a millimetre. Months and regions are independent."""
+    """The spec's simulated rain, to a tenth of a millimetre. Months and regions are independent."""
     if spec.twin is None or spec.twin.rain is None:
         return None
     rows = published.rows_for(spec, "descriptive")
@@ -46,7 +46,7 @@ def simulated_rain(spec: MonthlySpec) -> Rain | None:
     first, last = spec.twin.rain.years
     if not cells or last < first or any(term not in mean or term not in sd for *_, term in cells):
         raise SpecError(
-            f"{spec.name}: twin.rain needs its first year before its last, and printed descriptive rows "
+            f"{spec.name}: twin.rain needs its first year before its last, and published descriptive rows "
             f'`{MEAN}` and `{SD}` for every region and month, with terms such as "Dakar January".'
         )
     rng, years = np.random.default_rng(spec.twin.rain.seed), np.arange(first, last + 1)
@@ -58,4 +58,4 @@ def simulated_rain(spec: MonthlySpec) -> Rain | None:
             mm[np.argsort(np.where(dry, -1.0, mm), kind="stable")] = np.sort(mm)
         parts.append(pd.DataFrame({"region": region, "year": years, "month": month, "mm": mm}))
     table = pd.concat(parts).sort_values(["region", "year", "month"], ignore_index=True)
-    return Rain(table, source="the twin's synthetic rain")
+    return Rain(table, source="the simulated rain")

@@ -19,11 +19,12 @@ Z1, Z2, Z3, SLOPE, GAIN = range(5)
 # The row REST has the correlation that is left between the first-born's and the open interval's errors, and
 # the closed intervals' log density: CONSTANT + PER_EXACT * exact ones + SUM * R^2 + SQUARES * sum of squares.
 CORRELATION, CONSTANT, PER_EXACT, SUM, SQUARES = range(5)
-# A window's probability takes STRETCH times the interval's argument, and WIDTH times its own ends.
+# A measurement interval's probability takes STRETCH times the interval's argument, and WIDTH times its own
+# ends.
 STRETCH, WIDTH = range(2)
 SHAPE = (6, 5)
 
-# The parameters are the loadings at these places of a 4 x 3 matrix, and then sigma.
+# The parameters are the loadings at these positions of a 4 x 3 matrix, and then sigma.
 LOADINGS = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (3, 1))
 _STEP = 1e-40
 _LEAST_VARIANCE = 1e-14  # of the continuation effect's own part: it keeps the rotation defined
@@ -84,8 +85,9 @@ def _fill(table: np.ndarray, p: np.ndarray, closed: float, analytic: float, logi
     first_gain = _power(1.0 + analytic * first * first, -0.5)
     table[REST, CORRELATION] = analytic * interval * first * interval_gain * first_gain
 
-    # A window's probability over its stand-in, averaged over that variance t^2, is the same ratio with
-    # sigma^2 / sqrt(sigma^2 - t^2) for sigma. Any closed interval makes t less than sigma.
+    # A measurement interval's probability over its Gaussian approximation, averaged over that variance t^2,
+    # is the same ratio with sigma^2 / sqrt(sigma^2 - t^2) for sigma. Any closed interval makes t less than
+    # sigma.
     narrowed = p[8] * p[8] - analytic * interval * interval * (1.0 - 1e-12 if closed else 0.0)
     for column in range(5):
         table[WINDOW, column] = 0.0

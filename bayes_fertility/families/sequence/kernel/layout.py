@@ -35,17 +35,17 @@ class BlockLayout(NamedTuple):
     followed: np.ndarray  # [block, order]: so many of its mothers, the first ones, have that child observed
     first_sign: np.ndarray  # 1 for a death, -1 for survival
     later_sign: np.ndarray
-    log_months: np.ndarray  # of each interval; for a window, a typical value in it
-    below: np.ndarray  # a window's ends, less `log_months`; both zero for any other interval
+    log_months: np.ndarray  # of each interval; for a measurement interval, a typical value in it
+    below: np.ndarray  # a measurement interval's ends, less `log_months`; both zero for any other interval
     above: np.ndarray
 
 
 def arrange(outcomes: pd.DataFrame) -> tuple[BlockLayout, np.ndarray, dict[str, np.ndarray]]:
-    """The layout; each mother's place in it; and each equation's rows, as positions in ``outcomes``."""
+    """The layout; each mother's position in it; and each equation's rows, as positions in ``outcomes``."""
     outcomes = outcomes.assign(window=outcomes["longest"] > outcomes["shortest"])
     mothers = _in_blocks(outcomes)
-    place = np.argsort(mothers.index.to_numpy())
-    own = place[outcomes["mother"].to_numpy()]
+    position = np.argsort(mothers.index.to_numpy())
+    own = position[outcomes["mother"].to_numpy()]
     block, order = mothers["block"].to_numpy()[own], outcomes["order"].to_numpy()
     windows_first = outcomes.sort_values(["mother", "window", "order"], ascending=[True, False, True])
     interval_slot = windows_first.groupby("mother").cumcount().sort_index().to_numpy()
@@ -75,7 +75,7 @@ def arrange(outcomes: pd.DataFrame) -> tuple[BlockLayout, np.ndarray, dict[str, 
     intervals = _log_intervals(outcomes.iloc[rows["interval"]])
     return (
         BlockLayout(blocks, followed, sign[rows["first_mortality"]], sign[rows["mortality"]], *intervals),
-        place,
+        position,
         rows,
     )
 
@@ -95,13 +95,13 @@ def _in_blocks(outcomes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _log_intervals(intervals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A window's typical value only centres the nodes: the integral doesn't depend on it."""
+    """A measurement interval's typical value only centres the nodes: the integral doesn't depend on it."""
     lower, upper = (np.log(intervals[name].to_numpy()) for name in ("shortest", "longest"))
     typical, window = lower.copy(), intervals["window"].to_numpy()
     if window.any():
         middles = np.log((intervals["shortest"] + intervals["longest"])[intervals["closed"]] / 2).to_numpy()
         mean, sd = middles.mean(), max(middles.std(), 0.3)
-        # Dates are whole months, so windows repeat.
+        # Dates are whole months, so measurement intervals repeat.
         ends, index = np.unique(np.c_[lower[window], upper[window]], axis=0, return_inverse=True)
         typical[window] = truncnorm.mean(*(ends.T - mean) / sd, loc=mean, scale=sd)[index.ravel()]
     return typical, lower - typical, upper - typical

@@ -29,7 +29,7 @@ class SequenceKernel:
             [k for k, at in enumerate(LOADINGS) if continuation or at[0] != CONTINUATION]
         )
         rows, columns = np.array(LOADINGS)[self._present].T
-        self._places = rows * 3 + columns if continuation else np.minimum(rows, 2) * 2 + columns
+        self._positions = rows * 3 + columns if continuation else np.minimum(rows, 2) * 2 + columns
         births = int(layout.blocks["births"] @ layout.blocks["mothers"])
         self._rows = (
             len(layout.later_sign),
@@ -55,7 +55,7 @@ class SequenceKernel:
         if tuple(map(len, eta)) != self._rows or len(weights) != self._mothers:
             raise ValueError(f"expected predictors of {self._rows} rows, and {self._mothers} weights")
         parameters = np.zeros(_SIGMA + 1)
-        parameters[self._present] = inputs.loadings.take(self._places)
+        parameters[self._present] = inputs.loadings.take(self._positions)
         parameters[_SIGMA] = inputs.scalars[0]
         kappa = float(inputs.scalars[1]) if len(inputs.scalars) > 1 else 0.0
         tables = geometries(parameters, self._kinds, self._logit)
@@ -72,7 +72,7 @@ class SequenceKernel:
 
         totals = per_block.sum(axis=0)
         grad_loadings = np.zeros(inputs.loadings.shape)
-        grad_loadings.put(self._places, totals[1:][self._present])
+        grad_loadings.put(self._positions, totals[1:][self._present])
         return Outputs(
             value=float(totals[0]),
             per_mother=per_mother,

@@ -21,7 +21,7 @@ _ANALYTIC = {1: 1.0, 3: 0.5, 5: 0.2}
 
 
 class Nodes(NamedTuple):
-    """A rule, as the kernel reads it."""
+    """A quadrature rule, as the kernel reads it."""
 
     grid: np.ndarray  # rows of (z1, z2, z3, log weight of z2 and z3), by z1
     coarse_weights: np.ndarray

@@ -30,8 +30,8 @@ def spread(
 ) -> None:
     """Each fine node's weight times the function that has ``values`` at the coarse nodes.
 
-    The masses are scaled to sum to the coarse rule's integral. So the probabilities of a mother's possible
-    outcomes still sum to one, and no choice of loadings gains from an interpolant that overshoots.
+    The masses are scaled to sum to the coarse quadrature's integral. So the probabilities of a mother's
+    possible outcomes still sum to one, and no choice of loadings gains from an interpolant that overshoots.
     """
     fine, coarse = rule.interpolation.shape
     if fine == coarse:

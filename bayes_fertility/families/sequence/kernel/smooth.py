@@ -1,4 +1,4 @@
-"""The terms that vary slowly with the effects: deaths, windows, and the survival of the open interval.
+"""The terms that vary slowly with the random effects: deaths, interval censoring, and the open interval.
 
 At each coarse node of z1 they are integrated over z2 and z3, which gives two numbers per mother: their
 expected product without the open interval (she stopped), and with it (she goes on).
@@ -34,7 +34,7 @@ STOPPED, GOES_ON = 0, 1
 
 @ordered_jit
 def slopes_per_node(block: Record) -> int:
-    """A row for each child, and three for each window: by its argument, by STRETCH and by WIDTH."""
+    """A row per child, and three per measurement interval: by its argument, by STRETCH and by WIDTH."""
     return block.births + 3 * block.windows
 
 
@@ -80,14 +80,14 @@ def _outlast(
 def _window(
     node: Record, term: Record, offset: float, geometry: np.ndarray, slopes: np.ndarray, lanes: int
 ) -> None:
-    """Multiply the node by the window's probability, over the exp(-x^2 / 2) that stood in for it."""
+    """Multiply the node by the measurement interval's probability, over its approximation exp(-x^2 / 2)."""
     stretch, width = geometry[WINDOW, STRETCH], geometry[WINDOW, WIDTH]
     grad_argument, grad_stretch, grad_width = slopes[0], slopes[1], slopes[2]
     for i in range(lanes):
         argument = term.centre[i] + offset
         x = stretch * argument
         is_window = term.above[i] > term.below[i]
-        # Reflect a window above the mean, so that the difference is taken in the lower tail.
+        # Reflect a measurement interval above the mean, so that the difference is taken in the lower tail.
         sign = -1.0 if width * (term.below[i] + term.above[i]) > 2.0 * x else 1.0
         near = term.above[i] if sign > 0.0 else term.below[i]
         far = term.below[i] if sign > 0.0 else term.above[i]

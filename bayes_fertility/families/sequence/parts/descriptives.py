@@ -32,7 +32,7 @@ ALWAYS = (
 
 
 def descriptives(spec: Spec, births: pd.DataFrame) -> dict[str, float]:
-    """The usual descriptives and those that the spec's paper prints, unweighted, where the data has them."""
+    """The usual descriptives and those that the spec's paper reports, unweighted, where the data has them."""
     names = dict.fromkeys([*ALWAYS, *published.rows_for(spec, "descriptive")["term"]])
     values = {name: describe(name, births) for name in names}
     if "cluster" in births:

@@ -1,4 +1,4 @@
-"""The one simulator of birth histories, behind twins, replicates and counterfactuals.
+"""The one simulator of birth histories, behind simulated data, replicates and counterfactuals.
 
 From a mother's first birth it repeats three steps. The child dies if x'b + a + e > 0. She goes on if the
 same holds in the continuation equation. The next child comes exp(x'b + a + sigma e) months later.

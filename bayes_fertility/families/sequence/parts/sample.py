@@ -9,7 +9,7 @@ from bayes_fertility.histories import VARIABLES, Data, Histories
 from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
 from bayes_fertility.spec.design import require_variables
 
-SHORTEST = 0.5  # months: what an open interval of zero months, or a window's lower end, counts as
+SHORTEST = 0.5  # months: what an open interval or a lower bound of zero months counts as
 
 
 def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
@@ -100,11 +100,11 @@ def outcomes_of(spec: SequenceSpec, data: Histories, births: pd.DataFrame) -> pd
 
 
 def _next_interval(earliest: np.ndarray, latest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The window of the interval from each row's birth to the next row's.
+    """The measurement interval of the time from each row's birth to the next row's.
 
-    Let the two dates' windows be a and b months wide. The interval's is centred on the difference of their
-    middles and is sqrt(a^2 + b^2 - 1) wide, which gives it the variance of the two errors together. With one
-    date exact, that is just the range of possible intervals.
+    Let the two dates' measurement intervals be a and b months wide. The time's is centred on the difference
+    of their middles and is sqrt(a^2 + b^2 - 1) wide, which gives it the variance of the two errors together.
+    With one date exact, that is just the range of possible intervals.
     """
     middle, months = (earliest + latest) / 2, latest - earliest + 1
     length = np.roll(middle, -1) - middle

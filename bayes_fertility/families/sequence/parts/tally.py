@@ -34,7 +34,7 @@ def _medians(histograms: np.ndarray) -> np.ndarray:
 
 
 class Tally:
-    """Weighted sums over the births of some draws. Mothers in odd and even places form the two halves."""
+    """Weighted sums over the births of some draws. Mothers in odd and even positions form the two halves."""
 
     def __init__(self, draws: int, weights: np.ndarray) -> None:
         self._groups = 2 * draws
