@@ -4,7 +4,7 @@
     python scripts/benchmark.py [SECTION ...] [--survey ZZBR62DT.zip] [--women ZZIR62FL.DTA] [-o FILE.json]
 
 Each measurement runs in a process of its own, so that its peak memory is its own. Targets are ratios within
-one run, since machines differ. The sections are flagship, scenarios, papers, peers, ml, monthly,
+one run, since machines differ. The sections are bhalotra_van_soest, scenarios, papers, peers, ml, monthly,
 scaling and cores.
 """
 
@@ -23,10 +23,10 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-FLAGSHIP = "bhalotra-van-soest"
+MODEL = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
 SEEDS = 7
-LAWS = ("lognormal", "weibull")
+DISTRIBUTIONS = ("lognormal", "weibull")
 # Two chains fill two cores, and BLAS threads on top of them slow the peers down.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 COLUMNS = ["seconds", "compile", "least_ess", "r_hat", "ess_per_second", "steps", "gradient_ms", "peak_mb"]
@@ -83,16 +83,16 @@ class Run:
             ]
             self.findings.append(f"{text}: {len(gaps)} estimates agree within {max(gaps):.2g} sd")
 
-    def simulated(self, model: str = FLAGSHIP, seed: int = 0) -> dict:
-        label = f"{model}, twin, seed {seed}" if seed else f"{model}, twin"
+    def simulated(self, model: str = MODEL, seed: int = 0) -> dict:
+        label = f"{model}, simulated, seed {seed}" if seed else f"{model}, simulated"
         return self.measure(label, "ours.nuts", model=model, seed=seed)
 
 
-def flagship(run: Run, options: argparse.Namespace) -> None:
-    plain = run.measure(f"{FLAGSHIP}, twin, plain PyMC", "peers.plain_pymc", model=FLAGSHIP)
+def bhalotra_van_soest(run: Run, options: argparse.Namespace) -> None:
+    plain = run.measure(f"{MODEL}, simulated, plain PyMC", "peers.plain_pymc", model=MODEL)
     # The slowest parameter's ESS varies much with the sampler's seed, so one seed is no measure.
     fits = [run.simulated(seed=seed) for seed in range(SEEDS)]
-    run.agreement("Flagship and plain PyMC", fits[0], plain)
+    run.agreement("Bhalotra-van Soest and plain PyMC", fits[0], plain)
     if failed := [fit["failed"] for fit in fits if "failed" in fit]:
         run.findings.append(f"Time share: not measured ({failed[0]})")
         return
@@ -104,21 +104,21 @@ def flagship(run: Run, options: argparse.Namespace) -> None:
 
 
 def scenarios(run: Run, options: argparse.Namespace) -> None:
-    result = run.measure("8 scenarios, 200 draws", "ours.scenarios", model=FLAGSHIP)
-    run.ratio("Scenarios over the flagship's fit", result, run.simulated(), "seconds", "under 0.5")
+    result = run.measure("8 scenarios, 200 draws", "ours.scenarios", model=MODEL)
+    run.ratio("Scenarios over the fit", result, run.simulated(), "seconds", "under 0.5")
 
 
 def papers(run: Run, options: argparse.Namespace) -> None:
     limits = {"pitt-sigle": "4 or less", "van-soest-saha": "none"}
     for model in OTHERS:
-        text = f"{model} over the flagship, on twins"
-        run.ratio(text, run.simulated(model), run.twin(), "seconds", limits.get(model, "1 or less"))
+        text = f"{model} over {MODEL}, on simulated data"
+        run.ratio(text, run.simulated(model), run.simulated(), "seconds", limits.get(model, "1 or less"))
     if options.survey:
-        own = run.measure(f"{FLAGSHIP}, survey", "ours.nuts", model=FLAGSHIP, data=options.survey)
+        own = run.measure(f"{MODEL}, survey", "ours.nuts", model=MODEL, data=options.survey)
         for model in OTHERS[:-1]:
             result = run.measure(f"{model}, survey", "ours.nuts", model=model, data=options.survey)
             run.ratio(
-                f"{model} over the flagship, on the survey",
+                f"{model} over {MODEL}, on the survey",
                 result,
                 own,
                 "seconds",
@@ -129,47 +129,46 @@ def papers(run: Run, options: argparse.Namespace) -> None:
 
 
 def peers(run: Run, options: argparse.Namespace) -> None:
-    for law in options.laws:
-        ours = run.measure(f"{law}, NUTS", "ours.spells_nuts", law=law)
+    for distribution in options.distributions:
+        ours = run.measure(f"{distribution}, NUTS", "ours.spells_nuts", distribution=distribution)
         for peer in ("bambi", "brms"):
-            theirs = run.measure(f"{law}, {peer}", f"peers.{peer}", law=law)
-            run.agreement(f"{law} and {peer}", ours, theirs)
-            run.ratio(f"{law}, ESS per second over {peer}'s", ours, theirs, "ess_per_second", "10")
+            theirs = run.measure(f"{distribution}, {peer}", f"peers.{peer}", distribution=distribution)
+            run.agreement(f"{distribution} and {peer}", ours, theirs)
+            run.ratio(f"{distribution}, ESS per second over {peer}'s", ours, theirs, "ess_per_second", "10")
 
 
 def ml(run: Run, options: argparse.Namespace) -> None:
-    for law in ("lognormal", "weibull", "cox"):
-        ours = run.measure(f"{law}, ML", "ours.spells_ml", law=law)
+    for distribution in ("lognormal", "weibull", "cox"):
+        ours = run.measure(f"{distribution}, ML", "ours.spells_ml", distribution=distribution)
         for peer, target in (("lifelines", "1 or less"), ("survival", "none")):
-            theirs = run.measure(f"{law}, {peer}", f"peers.{peer}", law=law)
-            run.agreement(f"{law} by ML and {peer}", ours, theirs)
-            run.ratio(f"{law} by ML, time over {peer}'s", ours, theirs, "seconds", target)
+            theirs = run.measure(f"{distribution}, {peer}", f"peers.{peer}", distribution=distribution)
+            run.agreement(f"{distribution} by ML and {peer}", ours, theirs)
+            run.ratio(f"{distribution} by ML, time over {peer}'s", ours, theirs, "seconds", target)
 
 
 def monthly(run: Run, options: argparse.Namespace) -> None:
     size = {"model": "pitt-sigle", "mothers": options.monthly_women}
-    ours = run.measure("pitt-sigle, small twin", "ours.nuts", **size)
-    plain = run.measure("pitt-sigle, small twin, plain PyMC", "peers.plain_pymc", **size)
+    ours = run.measure("pitt-sigle, small simulation", "ours.nuts", **size)
+    plain = run.measure("pitt-sigle, small simulation, plain PyMC", "peers.plain_pymc", **size)
     run.agreement("Monthly and plain PyMC", ours, plain)
     run.ratio("Monthly, ESS per second over plain PyMC's", ours, plain, "ess_per_second", "10")
 
 
 def scaling(run: Run, options: argparse.Namespace) -> None:
-    large = run.measure(f"{FLAGSHIP}, twin x 10", "ours.nuts", model=FLAGSHIP, mothers=72_860)
+    large = run.measure(f"{MODEL}, simulated x 10", "ours.nuts", model=MODEL, mothers=72_860)
     run.ratio("Ten times the mothers, time per gradient", large, run.simulated(), "gradient_ms", "12 or less")
     run.ratio("Ten times the mothers, time per fit", large, run.simulated(), "seconds", "20 or less")
 
 
 def cores(run: Run, options: argparse.Namespace) -> None:
-    one, two = (
-        run.measure(f"one chain, cores={n}", "ours.one_chain", model=FLAGSHIP, cores=n) for n in (1, 2)
-    )
+    one, two = (run.measure(f"one chain, cores={n}", "ours.one_chain", model=MODEL, cores=n) for n in (1, 2))
     run.agreement("One chain on one core and on two", one, two)
     run.ratio("One chain, time on two cores over one", two, one, "seconds", "under 1")
 
 
 SECTIONS = {
-    section.__name__: section for section in (flagship, scenarios, papers, peers, ml, monthly, scaling, cores)
+    section.__name__: section
+    for section in (bhalotra_van_soest, scenarios, papers, peers, ml, monthly, scaling, cores)
 }
 
 
@@ -179,7 +178,14 @@ def main() -> None:
     parser.add_argument("--survey", help="a DHS births file, on which `papers` also fits")
     parser.add_argument("--women", help="a DHS women's file, for the monthly model")
     parser.add_argument("--monthly-women", type=int, default=300, help="plain PyMC needs hours for all 2,597")
-    parser.add_argument("--laws", nargs="+", choices=LAWS, default=LAWS, help="for the Bayesian peers")
+    parser.add_argument(
+        "--distributions",
+        "--laws",
+        nargs="+",
+        choices=DISTRIBUTIONS,
+        default=DISTRIBUTIONS,
+        help="for the Bayesian peers",
+    )
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark.json"))
     parser.add_argument("--resume", action="store_true", help="keep the measurements that the output holds")
     parser.add_argument("--job", nargs=3, help=argparse.SUPPRESS)

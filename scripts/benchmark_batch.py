@@ -2,7 +2,8 @@
 
 python scripts/benchmark_batch.py [--model gyimah] [--variant V] [--surveys 4] [--mothers N] [--method nuts]
 
-The surveys are twins of different seeds. Both times include start-up, and neither includes compiling.
+The surveys are simulated samples of different seeds. Both times include start-up, and neither includes
+compiling.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the fast formulations (Talts et al. 2018; Saeilynoja et al. 2022).
+"""Simulation-based calibration of the marginal formulations (Talts et al. 2018; Saeilynoja et al. 2022).
 
 Each run draws parameters from the priors, simulates a small sample, fits it as `fit` does, and notes where
 the truth falls among the draws. If likelihood, priors and sampler are right, those ranks are uniform.

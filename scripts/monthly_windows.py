@@ -1,8 +1,8 @@
 """Measure the bias that uncertain dates leave in the monthly family.
 
-The rural Pitt and Sigle twin is fitted by maximum likelihood with its exact dates. Then a share of its
-deliveries keep only their calendar year, and get a month imputed at random within it, as DHS does. That
-sample is fitted with windows, and with the imputed months taken as exact.
+The simulated rural sample of Pitt and Sigle is fitted by maximum likelihood with its exact dates. Then a
+share of its deliveries keep only their calendar year, and get a month imputed at random within it, as DHS
+does. That sample is fitted with interval censoring, and with the imputed months taken as exact.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python scripts/sample_pitt_sigle.py [DATA] [any option of `bayes-fertility fit`]
 
-Without DATA it fits the synthetic twin.
+Without DATA it fits simulated data.
 """
 
 import sys

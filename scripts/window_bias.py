@@ -1,9 +1,9 @@
 """Measure the bias that uncertain dates leave in the sequence family.
 
-The Uttar Pradesh twin, without cluster effects, is fitted by maximum likelihood with its exact dates and one
-first-born loading. Then a share of its births keep only their calendar year, and get a month imputed at
-random within it, as DHS does. That sample is fitted with windows, and with the imputed months taken
-as exact.
+The simulated Uttar Pradesh sample, without cluster effects, is fitted by maximum likelihood with its exact
+dates and one first-born loading. Then a share of its births keep only their calendar year, and get a month
+imputed at random within it, as DHS does. That sample is fitted with interval censoring, and with the imputed
+months taken as exact.
 """
 
 import argparse
@@ -25,7 +25,7 @@ SHOWN = [
 
 
 def coarsened(data: Data, share: float, rng: np.random.Generator) -> Data:
-    """Imputed dates, and the windows, stay `SPACING` months apart and before the interview."""
+    """Imputed dates, and their bounds, stay `SPACING` months apart and before the interview."""
     table, mother = data.table, data.table["mother"]
     vague, january = rng.random(len(table)) < share, century_month(calendar_year(table["born"]), 1)
     step = SPACING * table.groupby("mother").cumcount()
@@ -47,7 +47,7 @@ def main() -> None:
     options = parser.parse_args()
     spec = bf.load_spec("bhalotra-van-soest").changed(effects={"cluster": False})
     data, rng = bf.simulate(spec, seed=options.seed), np.random.default_rng(options.seed)
-    spec = spec.changed(first_loading="proportional")  # on this twin, free loadings grow without bound
+    spec = spec.changed(first_loading="proportional")  # on this sample, free loadings grow without bound
     exact = bf.fit(spec, data, method="ml", progress=False).summary.set_index(["equation", "term"])
     columns = {"exact dates": exact["mean"], "se": exact["sd"]}
     for share in options.shares:

@@ -56,21 +56,23 @@ def one_chain(model: str, cores: int) -> dict:
     return {"seconds": seconds["sampling"], "compile": seconds["compile"], "estimates": _estimates(fit)}
 
 
-def _spells_spec(law: str, effects: bool) -> bf.Spec:
+def _spells_spec(distribution: str, effects: bool) -> bf.Spec:
     keys = (
-        'family = "cox"\nties = "efron"' if law == "cox" else f'family = "duration"\ndistribution = "{law}"'
+        'family = "cox"\nties = "efron"'
+        if distribution == "cox"
+        else f'family = "duration"\ndistribution = "{distribution}"'
     )
     spec = parse_spec(f'{keys}\nequations.interval = "{FORMULA}"')
     return spec.changed(effects={"mother": effects, "cluster": effects})
 
 
-def spells_nuts(law: str) -> dict:
-    return _sampled(_spells_spec(law, effects=True), bf.read(spells(law)))
+def spells_nuts(distribution: str) -> dict:
+    return _sampled(_spells_spec(distribution, effects=True), bf.read(spells(distribution)))
 
 
-def spells_ml(law: str) -> dict:
+def spells_ml(distribution: str) -> dict:
     """From a data frame to a finished fit, as for the peers: the best of five, so once compiled."""
-    spec, table = _spells_spec(law, effects=False), spells(law)
+    spec, table = _spells_spec(distribution, effects=False), spells(distribution)
 
     def fit() -> bf.Fit:
         return bf.fit(spec, table, method="ml", progress=False)
@@ -81,7 +83,7 @@ def spells_ml(law: str) -> dict:
 
 
 def scenarios(model: str) -> dict:
-    """The first eight scenarios, each run 200 times at the printed estimates for the twin's mothers."""
+    """The first eight scenarios, each run 200 times at the published estimates for simulated mothers."""
     spec = bf.load_spec(model, "published")
     eight = dict(list(spec.scenarios.items())[:8])
     bf.counterfactual_at(spec, scenarios=eight, draws=10)  # compiles

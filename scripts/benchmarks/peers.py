@@ -47,74 +47,78 @@ def plain_pymc(model: str, mothers: int | None = None) -> dict:
     return timings | diagnostics(draws)
 
 
-def bambi(law: str) -> dict:
+def bambi(distribution: str) -> dict:
     if not find_spec("bambi"):
         return {"failed": "Bambi is not installed"}
     import bambi as bmb
 
-    table = spells(law)
+    table = spells(distribution)
     table["status"] = np.where(table["closed"], "none", "right")
-    table["y"] = np.log(table["months"]) if law == "lognormal" else table["months"]
+    table["y"] = np.log(table["months"]) if distribution == "lognormal" else table["months"]
     formula = f"censored(y, status) ~ {FORMULA} + (1|mother) + (1|cluster)"
-    model = bmb.Model(formula, table, family="gaussian" if law == "lognormal" else "weibull")
+    model = bmb.Model(formula, table, family="gaussian" if distribution == "lognormal" else "weibull")
     model.build()
     names = {name: f"interval: {name}" for name in COVARIATES}
-    names |= {"sigma": "interval: sigma"} if law == "lognormal" else {"alpha": "interval: shape"}
+    names |= {"sigma": "interval: sigma"} if distribution == "lognormal" else {"alpha": "interval: shape"}
     names |= {f"1|{level}_sigma": f"{level}: sd(interval)" for level in ("mother", "cluster")}
     timings, posterior = _nutpie(model.backend.model, list(names))
     return timings | diagnostics(
-        on_our_scale(law, {ours: posterior[name].to_numpy() for name, ours in names.items()})
+        on_our_scale(distribution, {ours: posterior[name].to_numpy() for name, ours in names.items()})
     )
 
 
-def _r(job: str, law: str) -> tuple[dict, pd.DataFrame | None]:
+def _r(job: str, distribution: str) -> tuple[dict, pd.DataFrame | None]:
     if not shutil.which("Rscript"):
         return {"failed": "R is not installed"}, None
     with tempfile.TemporaryDirectory() as scratch:
-        spells(law).to_csv(Path(scratch, "spells.csv"), index=False)
+        spells(distribution).to_csv(Path(scratch, "spells.csv"), index=False)
         script = Path(__file__).resolve().with_suffix(".R")
         done = subprocess.run(
-            ["Rscript", script, job, law, FORMULA], cwd=scratch, capture_output=True, text=True
+            ["Rscript", script, job, distribution, FORMULA], cwd=scratch, capture_output=True, text=True
         )
         if done.returncode:
             return {"failed": f"{job} did not run: {' '.join(done.stderr.split())[-300:]}"}, None
         return json.loads(Path(scratch, "times.json").read_text()), pd.read_csv(Path(scratch, "values.csv"))
 
 
-def brms(law: str) -> dict:
-    timings, table = _r("brms", law)
+def brms(distribution: str) -> dict:
+    timings, table = _r("brms", distribution)
     if table is None:
         return timings
     names = {f"b_{name}": f"interval: {name}" for name in COVARIATES}
     names |= {name: f"interval: {name}" for name in ("sigma", "shape") if name in table}
     names |= {f"sd_{level}__Intercept": f"{level}: sd(interval)" for level in ("mother", "cluster")}
     draws = {ours: table[name].to_numpy().reshape(2, -1) for name, ours in names.items()}
-    return timings | diagnostics(on_our_scale(law, draws))
+    return timings | diagnostics(on_our_scale(distribution, draws))
 
 
-def _point(law: str, coefficients: pd.Series, shape: float) -> dict:
+def _point(distribution: str, coefficients: pd.Series, shape: float) -> dict:
     values = {f"interval: {name}": coefficients[name] for name in COVARIATES}
-    values |= {"interval: shape": shape} if law == "weibull" else {}
-    return {"estimates": {name: (value, None) for name, value in on_our_scale(law, values).items()}}
+    values |= {"interval: shape": shape} if distribution == "weibull" else {}
+    return {"estimates": {name: (value, None) for name, value in on_our_scale(distribution, values).items()}}
 
 
-def survival(law: str) -> dict:
-    timings, table = _r("survival", law)
-    return timings if table is None else timings | _point(law, table.iloc[0], table["shape"][0])
+def survival(distribution: str) -> dict:
+    timings, table = _r("survival", distribution)
+    return timings if table is None else timings | _point(distribution, table.iloc[0], table["shape"][0])
 
 
-def lifelines(law: str) -> dict:
+def lifelines(distribution: str) -> dict:
     if not find_spec("lifelines"):
         return {"failed": "lifelines is not installed"}
     from lifelines import CoxPHFitter, LogNormalAFTFitter, WeibullAFTFitter
 
-    fitter = {"lognormal": LogNormalAFTFitter, "weibull": WeibullAFTFitter, "cox": CoxPHFitter}[law]
-    table = spells(law)[[*COVARIATES, "months", "closed"]]
+    fitter = {"lognormal": LogNormalAFTFitter, "weibull": WeibullAFTFitter, "cox": CoxPHFitter}[distribution]
+    table = spells(distribution)[[*COVARIATES, "months", "closed"]]
 
     def fit():
         return fitter().fit(table, "months", "closed")
 
     values = fit().params_
-    shape = np.exp(values["rho_"].iloc[0]) if law == "weibull" else 1.0
-    coefficients = values if law == "cox" else values["mu_" if law == "lognormal" else "lambda_"]
-    return {"seconds": min(timeit.repeat(fit, number=1, repeat=5))} | _point(law, coefficients, shape)
+    shape = np.exp(values["rho_"].iloc[0]) if distribution == "weibull" else 1.0
+    coefficients = (
+        values if distribution == "cox" else values["mu_" if distribution == "lognormal" else "lambda_"]
+    )
+    return {"seconds": min(timeit.repeat(fit, number=1, repeat=5))} | _point(
+        distribution, coefficients, shape
+    )

@@ -12,7 +12,7 @@ COVARIATES = ["died", "girl", "age", "schooling", "urban"]
 FORMULA = " + ".join(COVARIATES)
 
 
-def spells(law: str, mothers: int = 1500, clusters: int = 75) -> pd.DataFrame:
+def spells(distribution: str, mothers: int = 1500, clusters: int = 75) -> pd.DataFrame:
     """Three spells a mother, with mother and cluster effects; about a fifth are open."""
     rng = np.random.default_rng(0)
     mother = np.repeat(np.arange(mothers), 3)
@@ -29,7 +29,9 @@ def spells(law: str, mothers: int = 1500, clusters: int = 75) -> pd.DataFrame:
         }
     )
     effects = rng.normal(0, 0.2, mothers)[mother] + rng.normal(0, 0.1, clusters)[cluster]
-    noise = 0.45 * (rng.normal(size=size) if law == "lognormal" else np.log(rng.exponential(size=size)))
+    noise = 0.45 * (
+        rng.normal(size=size) if distribution == "lognormal" else np.log(rng.exponential(size=size))
+    )
     months = np.exp(3.4 + table[COVARIATES] @ [-0.25, -0.03, 0.05, 0.04, 0.1] + effects + noise)
     follow_up = rng.uniform(1, 160, size)
     return table.assign(months=np.minimum(months, follow_up), closed=(months <= follow_up).astype(int))
@@ -44,9 +46,9 @@ def diagnostics(draws: dict[str, np.ndarray]) -> dict:
     return {"least_ess": table["ess_bulk"].min(), "r_hat": table["r_hat"].max(), "estimates": estimates}
 
 
-def on_our_scale(law: str, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def on_our_scale(distribution: str, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The peers' Weibull has log time ratios; ours has log hazard ratios, which are -shape times those."""
-    if law != "weibull":
+    if distribution != "weibull":
         return draws
     shape = draws["interval: shape"]
     factors = {"interval: shape": 1, "mother: sd(interval)": shape, "cluster: sd(interval)": shape}

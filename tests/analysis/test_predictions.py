@@ -48,12 +48,12 @@ def means(prediction):
 
 
 def lognormal_figures(mu, sd, stop, waited=0.0):
-    law = stats.lognorm(sd, scale=np.exp(mu))
-    left = stop + (1 - stop) * law.sf(waited)
+    lognormal = stats.lognorm(sd, scale=np.exp(mu))
+    left = stop + (1 - stop) * lognormal.sf(waited)
     return {
-        "expected_spacing": law.expect(lb=waited, ub=1500, conditional=True),
-        "median_spacing": law.isf(law.sf(waited) / 2),
-        "birth_within_24": (1 - stop) * (law.sf(waited) - law.sf(waited + 24)) / left,
+        "expected_spacing": lognormal.expect(lb=waited, ub=1500, conditional=True),
+        "median_spacing": lognormal.isf(lognormal.sf(waited) / 2),
+        "birth_within_24": (1 - stop) * (lognormal.sf(waited) - lognormal.sf(waited + 24)) / left,
         "stopping": stop / left,
     }
 

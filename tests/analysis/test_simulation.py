@@ -14,7 +14,7 @@ VARIANTS = [(model, variant) for model in MODELS for variant in [None, *load_spe
 
 
 @pytest.mark.parametrize(("model", "variant"), VARIANTS)
-def test_every_term_of_a_twin_has_a_value_and_no_mother_is_set_aside(model, variant):
+def test_every_term_of_a_simulation_has_a_value_and_no_mother_is_excluded(model, variant):
     spec = load_spec(model, variant)
     data = simulation.simulate(spec, mothers=4000)
     spec = spec.with_variant(data.twin_of.partition(":")[2] or None)
@@ -26,7 +26,7 @@ def test_every_term_of_a_twin_has_a_value_and_no_mother_is_set_aside(model, vari
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_saved_twin_reads_back_whole(model, tmp_path):
+def test_a_saved_simulation_reads_back_whole(model, tmp_path):
     data = simulation.simulate(load_spec(model), mothers=3000)
     back = read(*simulation.save(data, tmp_path / "twin.csv"))
     assert (back.twin_of, back.dropped) == (model, {})
@@ -34,7 +34,7 @@ def test_a_saved_twin_reads_back_whole(model, tmp_path):
         np.testing.assert_array_equal(np.sort(back.table[name]), np.sort(data.table[name]))
 
 
-def test_the_uttar_pradesh_twin_is_near_printed_figures_that_were_not_used_to_make_it():
+def test_the_uttar_pradesh_simulation_is_near_published_figures_that_were_not_used_to_make_it():
     births = birth_variables(simulation.simulate(load_spec(MODELS[0]), mothers=60_000), death_before=1)
     later = births[births["order"] > 1]
     assert births["died"].mean() == pytest.approx(0.069, abs=0.005)
@@ -44,7 +44,7 @@ def test_the_uttar_pradesh_twin_is_near_printed_figures_that_were_not_used_to_ma
     )
 
 
-def test_a_seed_fixes_the_twin():
+def test_a_seed_fixes_the_simulation():
     first, again, other = (simulation.simulate(toy.dynamic(), seed=seed).digest for seed in (3, 3, 4))
     assert first == again != other
 
@@ -54,7 +54,7 @@ def test_a_variant_drops_the_effects_that_it_lacks():
     assert "mother" in equations and "cluster" not in equations
 
 
-def test_a_variant_without_printed_estimates_borrows_a_twin():
+def test_a_variant_without_published_estimates_borrows_a_simulation():
     borrowed, own = (
         simulation.simulate(load_spec(MODELS[1], v), mothers=200) for v in ("logistic", "published")
     )
@@ -81,11 +81,11 @@ def test_assumptions_are_listed():
         ({"twin": {"first_birth_year": {"value": 2050}}}, "after the interview"),
     ],
 )
-def test_a_twin_that_cannot_be_made_says_why(keys, message):
+def test_a_simulation_that_cannot_be_made_says_why(keys, message):
     with pytest.raises(SpecError, match=message):
         simulation.simulate(toy.static().changed(**keys))
 
 
-def test_a_twin_needs_a_mother():
+def test_a_simulation_needs_a_mother():
     with pytest.raises(InputError, match="from 1"):
         simulation.simulate(toy.static(), mothers=0)

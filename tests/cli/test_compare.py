@@ -14,11 +14,13 @@ def run(*arguments):
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    """Two nested models without effects, fitted to one small twin."""
+    """Two nested models without random effects, fitted to one small simulated sample."""
     root = tmp_path_factory.mktemp("fits")
-    twin = api.simulate(load_spec("bhalotra-van-soest", "no-heterogeneity"), mothers=700)
+    simulated = api.simulate(load_spec("bhalotra-van-soest", "no-heterogeneity"), mothers=700)
     for name, variant in {"full": "no-heterogeneity", "less": "no-interval-no-heterogeneity"}.items():
-        api.fit(load_spec("bhalotra-van-soest", variant), twin, method="ml", progress=False).save(root / name)
+        api.fit(load_spec("bhalotra-van-soest", variant), simulated, method="ml", progress=False).save(
+            root / name
+        )
     return root / "full", root / "less"
 
 

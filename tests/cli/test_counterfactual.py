@@ -10,7 +10,7 @@ MINE = '[scenarios.spaced]\nlabel = "[bold]$30$ months"\nmin_interval = 30\n'
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Run a command in an empty folder, and return its exit status and all that it printed."""
+    """Run a command in an empty folder, and return its exit status and its output."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "toy.toml").write_text(STATIC + MINE)
 
@@ -22,7 +22,7 @@ def run(tmp_path, monkeypatch, capsys):
     return command
 
 
-def test_a_fit_to_a_twin_needs_no_data_and_its_interval_matches_the_fits_own(run):
+def test_a_fit_to_a_simulation_needs_no_data_and_its_interval_matches_the_fits_own(run):
     assert run("fit toy.toml --method ml --seed 4 -o out")[0] == 0
     status, shown = run("counterfactual out")
     assert status == 0 and "[bold]$30$ months" in shown
@@ -48,7 +48,7 @@ def test_a_fit_to_a_file_takes_that_file_and_no_other(run):
     assert status == 2 and "holds a fit" in shown
 
 
-def test_the_printed_estimates_take_a_file_of_scenarios(run, tmp_path):
+def test_the_published_estimates_take_a_file_of_scenarios(run, tmp_path):
     (tmp_path / "mine.toml").write_text(MINE)
     assert run("counterfactual van-soest-saha --published --scenarios mine.toml --draws 10 -o out")[0] == 0
     table = pd.read_csv("out/counterfactuals.csv")
@@ -64,7 +64,7 @@ def test_the_printed_estimates_take_a_file_of_scenarios(run, tmp_path):
     [
         ("counterfactual van-soest-saha", "add --published"),
         ("counterfactual van-soest-saha --published", "add -o DIR"),
-        ("counterfactual van-soest-saha --published --variant logistic -o out", "no printed estimates"),
+        ("counterfactual van-soest-saha --published --variant logistic -o out", "no published estimates"),
         ("counterfactual lambert-rossi-cox --published -o out", "has no scenarios"),
         ("counterfactual toy.toml --published --draws 1 -o out", "from 10"),
         ("counterfactual toy.toml --published --scenarios absent.toml -o out", "absent.toml"),
@@ -79,7 +79,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(run, tmp_path, line, message)
     assert not (tmp_path / "out").exists()
 
 
-def test_a_monthly_twin_has_its_rain_beside_it(run):
+def test_a_monthly_simulation_has_its_rain_beside_it(run):
     status, shown = run("simulate pitt-sigle --mothers 50 -o twin.csv")
     assert status == 0 and "twin.rain.csv" in shown and "not the paper's data" in shown
     assert list(pd.read_csv("twin.rain.csv")) == ["region", "year", "month", "mm"]

@@ -27,7 +27,7 @@ def test_spells_are_described_and_labels_stay_text(tmp_path):
     assert "a table of spells" in shown and "[bold]x" in shown
 
 
-def test_a_model_shows_whom_it_would_set_aside(shared_data):
+def test_a_model_shows_whom_it_would_exclude(shared_data):
     facts = json.loads(
         run(shared_data / "dhs-model" / "ZZBR62DT.zip", "--json", "--model", "bhalotra-van-soest")
     )

@@ -42,7 +42,7 @@ def test_a_fit_that_has_not_converged_is_saved_and_exits_with_3(run, tmp_path):
     assert run("fit mine.toml spells.csv --method ml -o out --overwrite")[0] == 0
 
 
-def test_without_data_the_twin_is_fitted_and_compared(run):
+def test_without_data_the_simulation_is_fitted_and_compared(run):
     status, text = run("fit bhalotra-van-soest --variant no-heterogeneity --method ml -o out")
     assert status == 0 and "fitting data simulated from" in text and "recovery" in text
     columns = ["table", "equation", "term", "published", "published_se", "mean", "sd", "z", "verdict"]

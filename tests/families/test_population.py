@@ -48,9 +48,9 @@ def test_women_follow_their_margins():
 
 
 def test_an_expression_in_an_unknown_variable_is_refused():
-    twin = Simulation(mothers=5, covariates={"urban": {"share": 0.5}, "rural": {"value": "1 - urbn"}})
+    simulated = Simulation(mothers=5, covariates={"urban": {"share": 0.5}, "rural": {"value": "1 - urbn"}})
     with pytest.raises(SpecError, match='did you mean "urban"'):
-        draw_women(twin, None, np.random.default_rng(0))
+        draw_women(simulated, None, np.random.default_rng(0))
 
 
 def test_effects_have_their_covariance_and_neighbours_share_the_clusters_part():

@@ -23,7 +23,7 @@ def spec_with(recipe, terms="x"):
     return parse_spec(f'family = "sequence"\n[equations]\n{equations}\n[recipe]\n{recipe}')
 
 
-def test_the_first_rule_that_the_file_can_answer_is_used():
+def test_the_first_recode_that_the_file_can_answer_is_used():
     spec = spec_with('covariates.x = ["absent == 1", "empty == 1", "b == 1", "c == 1"]')
     _, data = select_and_recode(spec, women(empty=[np.nan], b=[1, 2], c=[2, 1]))
     assert list(data.table["x"][:2]) == [1, 0]
@@ -74,7 +74,7 @@ def test_a_column_with_other_codes_does_not_stop_the_run():
     assert spec.equations["mortality"] == "female" and "compares text with a number" in data.notices[0]
 
 
-def test_a_variable_that_the_recipe_does_not_list_is_not_forgiven():
+def test_a_variable_that_the_recodes_do_not_list_is_not_forgiven():
     assert (
         "x" in select_and_recode(spec_with("covariates.y = []"), women())[0].formulas["mortality"].variables
     )
@@ -88,7 +88,7 @@ def test_a_substitute_stands_in_only_for_what_is_absent():
     assert select_and_recode(spec, women())[0].equations["mortality"] == "female"
 
 
-def test_a_surveys_own_rule_wins_over_the_readers_column():
+def test_a_surveys_own_recode_wins_over_the_readers_column():
     survey = 'title = "T"\ncodes = ["IA3"]\ncovariates.x = { a = "v == 1", b = "v == 2" }'
     spec = spec_with(f"covariates.x = []\n[recipe.replications.one]\n{survey}")
     assert list(select_and_recode(spec, women(INDIA, v=[1, 2], x=["1", "2"]))[1].table["x"][:2]) == ["a", "b"]
@@ -123,16 +123,16 @@ def test_terms_that_need_the_sex_are_left_out_without_it():
     assert any("child's sex" in text for text in data.notices)
 
 
-def test_the_sample_is_counted_and_never_applied_to_a_twin():
+def test_the_sample_is_counted_and_never_applied_to_a_simulation():
     spec = spec_with('sample.urban = "v == 2"', "order")
     assert select_and_recode(spec, women(v=[1, 2, 2, np.nan]))[1].dropped == {"urban": SIZE // 2}
     assert not select_and_recode(spec, women(v=[1, 2], twin_of="spec"))[1].dropped
-    assert 'Nobody is set aside as "urban"' in select_and_recode(spec, women())[1].notices[0]
-    with pytest.raises(DataError, match="every woman is set aside"):
+    assert 'Nobody is excluded as "urban"' in select_and_recode(spec, women())[1].notices[0]
+    with pytest.raises(DataError, match="every woman is excluded"):
         select_and_recode(spec, women(v=[1]))
 
 
-def test_a_rule_is_checked_when_the_spec_is_read():
+def test_a_recode_is_checked_when_the_spec_is_read():
     with pytest.raises(SpecError, match=r"recipe\.covariates\.x.*not allowed"):
         spec_with('covariates.x = "v.mean()"')
 
@@ -163,7 +163,7 @@ def test_another_survey_does_not_get_indias_codes(survey):
 
 
 @pytest.mark.parametrize("name", shipped_names())
-def test_every_shipped_recipe_keeps_most_of_the_model_survey(shared_data, name):
+def test_every_shipped_selection_keeps_most_of_the_model_survey(shared_data, name):
     survey = read(shared_data / "dhs-model" / "ZZIR62FL.DTA")
     spec, data = select_and_recode(load_spec(name), survey)
     used = {variable for formula in spec.formulas.values() for variable in formula.variables}

@@ -25,7 +25,7 @@ def table():
     )
 
 
-def test_set_aside_removes_whole_mothers_and_adds_up(table):
+def test_excluding_removes_whole_mothers_and_adds_up(table):
     data = Histories.from_table(table)
     data = data.exclude(data.table["born"] == 1080, "why")
     data = data.exclude(data.table["mother"] == 4, "why")

@@ -1,4 +1,4 @@
-"""The transcription, checked against the redundancy in the paper's own print."""
+"""The transcription, checked against the redundancy in the paper's own tables."""
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,11 @@ from bayes_fertility.spec import load_spec, published
 
 SPEC = load_spec("bhalotra-van-soest", "published")
 ROWS = published.rows_for(SPEC).set_index(["equation", "term"]).sort_index()
-PRINT = ROWS["value"]
+PUBLISHED = ROWS["value"]
 
 
 def value(equation, term):
-    return PRINT.loc[[(equation, term)]].iloc[0]
+    return PUBLISHED.loc[[(equation, term)]].iloc[0]
 
 
 def test_t_values_are_estimates_over_standard_errors():
@@ -29,7 +29,7 @@ def test_t_values_are_estimates_over_standard_errors():
 
 @pytest.mark.parametrize(("equation", "count"), [("mortality", 16), ("continuation", 14)])
 def test_marginal_effects_of_dummies_follow_from_the_coefficients(equation, count):
-    """The print looks like a mean over draws, of Phi(a + b), which is Phi((a + E b) / sqrt(1 + var b)).
+    """The paper's looks like a mean over draws, of Phi(a + b), which is Phi((a + E b) / sqrt(1 + var b)).
 
     The paper doesn't say how many draws. A hundred would leave a tenth of a standard error of noise.
     """
@@ -82,18 +82,18 @@ def test_turning_points_are_those_of_the_text(equation, variable, turn):
 
 def test_the_loadings_of_table_a3_give_table_4():
     derived = effect_totals(SPEC.effect_structure, pd.DataFrame([published.parameters(SPEC)]))
-    assert len(PRINT["total"]) == 9
-    for term, printed in PRINT["total"].items():
-        assert derived["total", term][0] == pytest.approx(printed, abs=0.003 if "corr" in term else 0.001), (
+    assert len(PUBLISHED["total"]) == 9
+    for term, reported in PUBLISHED["total"].items():
+        assert derived["total", term][0] == pytest.approx(reported, abs=0.003 if "corr" in term else 0.001), (
             term
         )
     for level in ("mother", "cluster"):
-        for term, printed in PRINT[level].filter(regex=r"\((?!first)").items():
-            assert derived[level, term][0] == pytest.approx(printed)
+        for term, reported in PUBLISHED[level].filter(regex=r"\((?!first)").items():
+            assert derived[level, term][0] == pytest.approx(reported)
 
 
 def test_the_split_of_persistence_adds_up():
-    part = PRINT["persistence"]
+    part = PUBLISHED["persistence"]
     through = value("interval", "died") * value("marginal(mortality)", "log(preceding_interval)")
     assert part["through_interval"] == pytest.approx(through, abs=0.005)
     assert part["direct"] + through == pytest.approx(part["state_dependence"], abs=0.05)
@@ -113,17 +113,17 @@ def test_table_5_is_as_the_text_describes_it():
 
 
 def test_shares_add_up():
-    sample = PRINT["sample"]
+    sample = PUBLISHED["sample"]
     for covariate in ("religion", "mother_education", "father_education"):
         assert sample.filter(like=f"({covariate}[").sum() == pytest.approx(1, abs=0.005)
 
 
 def test_simulated_survivors_follow_from_births_and_mortality():
-    level = PRINT["benchmark"]
+    level = PUBLISHED["benchmark"]
     death = level["mortality"] / 100
     assert level["births"] * (1 - death) == pytest.approx(level["survivors"], abs=0.001)
     for scenario in set(ROWS[ROWS["table"] == "Table 6"].index.get_level_values(0)) - {"benchmark"}:
-        change = 1 + PRINT[scenario] / 100
+        change = 1 + PUBLISHED[scenario] / 100
         implied = change["births"] * (1 - death * change["mortality"]) / (1 - death)
         assert implied == pytest.approx(change["survivors"], abs=0.00015), scenario
     assert 98.5 < level.filter(like="births_share").sum() < level.filter(like="survivors_share").sum() < 100

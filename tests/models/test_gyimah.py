@@ -22,7 +22,7 @@ def z_values(spec, data, truth):
 
 
 @pytest.mark.parametrize("variant", [*COLUMNS, "ghana", "kenya"])
-def test_each_twin_has_a_value_for_every_parameter(variant):
+def test_each_simulation_has_a_value_for_every_parameter(variant):
     spec = SPEC.with_variant(variant)
     problem = prepare(spec, bf.simulate(spec, mothers=2000))
     terms = [*problem.equations["interval"].design.terms, *(scalar.term for scalar in problem.scalars)]
@@ -30,7 +30,7 @@ def test_each_twin_has_a_value_for_every_parameter(variant):
 
 
 @pytest.mark.parametrize("variant", ["published", "kenya-birth3-model1"])
-def test_a_printed_column_is_recovered(variant):
+def test_a_published_column_is_recovered(variant):
     spec = SPEC.with_variant(variant)
     z = z_values(spec, bf.simulate(spec), simulation.simulation_parameters(spec))
     assert z.abs().max(skipna=False) < 3.5 and 0.6 < z.std() < 1.4
@@ -54,7 +54,7 @@ def test_under_no_effect_of_a_death_only_the_papers_rule_finds_one():
 @pytest.mark.parametrize(
     ("code", "variant"), [("GH4", "ghana-birth3-model1"), ("KE3", "kenya-birth3-model1")]
 )
-def test_the_recipe_gives_the_printed_terms(shared_data, code, variant):
+def test_the_recodes_give_the_published_terms(shared_data, code, variant):
     """The model survey stands in, under the real one's code and with made-up answers where it has none."""
     spec, rng = SPEC.with_variant(variant), np.random.default_rng(0)
     data = bf.read(shared_data / "dhs-model" / "ZZBR62FL.DTA")

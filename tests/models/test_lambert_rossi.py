@@ -1,4 +1,4 @@
-"""The transcription of Lambert and Rossi's tables, and the two specs on their twins and on a survey."""
+"""The transcription of Lambert and Rossi's tables, and the two specs on simulated data and on a survey."""
 
 import re
 
@@ -22,7 +22,7 @@ def rows_of(model):
     return published.read_tables(published.tables_folder(load_spec(model)))
 
 
-def test_each_ratio_and_its_error_give_the_printed_stars_unless_flagged():
+def test_each_ratio_and_its_error_give_the_published_stars_unless_flagged():
     rows = pd.concat(map(rows_of, MODELS)).query("scale == 'ratio'")
     assert len(rows) == 136
     levels = [1, 0.1, 0.05, 0.01, 0]
@@ -35,7 +35,7 @@ def test_each_ratio_and_its_error_give_the_printed_stars_unless_flagged():
         assert follows == (row.status != "flagged"), (row.table, row.variant, row.term)
 
 
-def test_a_column_that_is_printed_twice_is_the_same_both_times():
+def test_a_column_that_is_published_twice_is_the_same_both_times():
     rows = rows_of("lambert-rossi-cox").query("status != 'flagged'")
     cells = rows.groupby(["variant", "equation", "term"])
     assert (cells.size() > 1).sum() > 20
@@ -79,8 +79,8 @@ def test_table_7s_probabilities_follow_from_the_hazard_ratios(variant):
 
 
 @pytest.mark.parametrize("variant", ["co-residing", "poorest", "by-parity"])
-def test_the_printed_estimates_give_table_10(variant):
-    """The first column calibrates the twin. The other three follow, to the rounding of the ratios."""
+def test_the_published_estimates_give_table_10(variant):
+    """The first column calibrates the simulation. The other three follow, to the rounding of the ratios."""
     spec = load_spec("lambert-rossi", variant)
     problem = prepare(spec, simulation.simulate(spec, 8000), "ml")
     values = simulation.simulation_parameters(spec)
@@ -91,12 +91,12 @@ def test_the_printed_estimates_give_table_10(variant):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_every_variant_has_a_twin_of_the_printed_size_that_can_be_fitted(model):
+def test_every_variant_has_a_simulation_of_the_published_size_that_can_be_fitted(model):
     base = load_spec(model)
     for spec in [base, *map(base.with_variant, base.variant_names)]:
         problem = prepare(spec, simulation.simulate(spec), "ml")
-        printed = published.rows_for(spec, "estimate").query("equation == 'interval'")["term"]
-        assert set(printed) <= set(problem.equations["interval"].design.terms) and not problem.data.dropped
+        reported = published.rows_for(spec, "estimate").query("equation == 'interval'")["term"]
+        assert set(reported) <= set(problem.equations["interval"].design.terms) and not problem.data.dropped
         for row in published.rows_for(spec, "count").itertuples():
             assert problem.counts[row.term] == pytest.approx(row.value, rel=0.2), (spec.variant, row.term)
 
@@ -105,12 +105,12 @@ def test_every_variant_has_a_twin_of_the_printed_size_that_can_be_fitted(model):
     ("model", "variant"),
     [("lambert-rossi", "co-residing"), ("lambert-rossi-cox", "poorest"), ("lambert-rossi-cox", "parity-3")],
 )
-def test_a_large_twin_gives_back_the_print(model, variant):
+def test_a_large_simulation_gives_back_the_published_estimates(model, variant):
     spec = load_spec(model, variant)
     summary = estimate(spec, simulation.simulate(spec, 4000), ML).summary.set_index(["equation", "term"])
-    printed = published.parameters(spec)
-    found = summary.loc[printed.index]
-    assert ((found["mean"] - printed).abs() < 3 * found["sd"]).all()
+    reported = published.parameters(spec)
+    found = summary.loc[reported.index]
+    assert ((found["mean"] - reported).abs() < 3 * found["sd"]).all()
     assert found.loc[("interval", "only_girls:rivals"), "lower"] > 0
 
 

@@ -22,7 +22,7 @@ ESTIMATES = {
 
 
 @pytest.mark.parametrize(("variant", "count"), ESTIMATES.items())
-def test_each_printed_model_has_a_row_for_each_parameter_and_no_other(variant, count):
+def test_each_published_model_has_a_row_for_each_parameter_and_no_other(variant, count):
     spec = load_spec("pitt-sigle", variant)
     problem = Family("monthly").prepare(spec, simulation.simulate(spec, 500))
     ours = [(name, term) for name, equation in problem.equations.items() for term in equation.design.terms]
@@ -63,8 +63,8 @@ def test_the_model_survey_keeps_its_childless_women(shared_data):
 
 
 @pytest.mark.parametrize(("variant", "urban"), [(None, 0), ("published", 0), ("urban", 1)])
-def test_the_senegal_recipe_picks_its_sample_and_names_regions_by_station(shared_data, variant, urban):
-    """The model survey stands in for Senegal's, so this tests the rules and not the codes."""
+def test_the_senegal_selection_picks_its_sample_and_names_regions_by_station(shared_data, variant, urban):
+    """The model survey stands in for Senegal's, so this tests the recodes and not the codes."""
     data = read(shared_data / "dhs-model" / "ZZIR62FL.DTA")
     data = replace(data, survey={"code": "SN0", "year": 1986})
     problem = Family("monthly").prepare(*select_and_recode(load_spec("pitt-sigle", variant), data))

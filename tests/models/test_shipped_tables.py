@@ -1,4 +1,4 @@
-"""What must hold for every shipped spec and its printed tables."""
+"""What must hold for every shipped spec and its published tables."""
 
 import re
 
@@ -23,7 +23,7 @@ def tables(name):
 pytestmark = pytest.mark.parametrize("name", shipped_names())
 
 
-def test_every_printed_column_is_a_variant(name):
+def test_every_published_column_is_a_variant(name):
     spec = load_spec(name)
     assert "published" in spec.variant_names
     for cell in set(tables(name)["variant"]) - {""}:
@@ -37,7 +37,7 @@ def test_every_variant_has_something_to_compare_with(name):
         assert published.rows_for(spec)["kind"].isin(["estimate", "fit"]).any(), spec.variant
 
 
-def test_each_printed_estimate_is_a_term_of_its_variant(name):
+def test_each_published_estimate_is_a_term_of_its_variant(name):
     for spec in variants(name):
         if published.published_variant(spec) != spec.variant:
             continue
@@ -58,7 +58,7 @@ def test_no_estimate_stands_twice_in_a_table(name):
         assert not rows.duplicated(["table", "equation", "term"]).any(), spec.variant
 
 
-def test_printed_values_have_a_value_on_our_scale(name):
+def test_published_values_have_a_value_on_our_scale(name):
     rows = tables(name)
     assert np.isfinite(rows.loc[rows["published"].notna(), "value"]).all()
     assert (rows["published_se"].dropna() >= 0).all()

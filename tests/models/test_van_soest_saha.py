@@ -1,4 +1,4 @@
-"""The transcription, checked against the redundancy in the paper's own print."""
+"""The transcription, checked against the redundancy in the paper's own tables."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ def values(variant, kind):
 
 
 @pytest.mark.parametrize("equation", STARS)
-def test_t_values_have_the_printed_stars(equation):
+def test_t_values_have_the_published_stars(equation):
     rows = published.rows_for(SPEC, "estimate").query("equation == @equation")
     stars = np.digitize((rows["published"] / rows["published_se"]).abs(), [2, 3])
     odd = rows[stars != np.array(list(STARS[equation]), dtype=int)]
@@ -56,10 +56,10 @@ def test_only_the_corrected_first_born_constant_gives_table_1():
 def test_covariances_follow_from_variances_and_correlations():
     mother, covariances = ESTIMATES["mother"], values("published", "derived")["total"]
     assert len(covariances) == 3
-    for term, printed in covariances.items():
+    for term, reported in covariances.items():
         a, b = term[4:-1].split(",")
         implied = mother[f"corr({a},{b})"] * mother[f"sd({a})"] * mother[f"sd({b})"]
-        assert implied == pytest.approx(printed, rel=0.01, abs=6e-5)
+        assert implied == pytest.approx(reported, rel=0.01, abs=6e-5)
 
 
 def test_table_3_has_as_many_parameters_as_table_2_counts():
@@ -71,7 +71,7 @@ def test_table_3_has_as_many_parameters_as_table_2_counts():
 def test_criteria_follow_from_the_log_likelihood(variant):
     fit = values(variant, "fit")["fit"]
     assert fit["aic"] == pytest.approx(2 * fit["parameters"] - 2 * fit["log_likelihood"], abs=0.05)
-    # The printed BIC is -log L plus a penalty per parameter that is the same for an area's four models.
+    # The published BIC is -log L plus a penalty per parameter that is the same for an area's four models.
     area = values("treatment" if "treatment" in variant else "published", "fit")["fit"]
     penalty = (area["bic"] + area["log_likelihood"]) / area["parameters"]
     assert fit["bic"] == pytest.approx(penalty * fit["parameters"] - fit["log_likelihood"], abs=0.05)

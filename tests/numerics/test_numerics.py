@@ -64,7 +64,7 @@ def test_gauss_hermite_gives_normal_moments():
     assert_allclose([weights @ nodes**k for k in (0, 1, 2, 4, 6)], [1, 0, 1, 3, 15], atol=1e-12)
 
 
-def test_a_narrower_rule_is_better_for_a_sharp_step():
+def test_a_narrower_quadrature_is_better_for_a_sharp_step():
     def error(spread):
         nodes, weights = nm.gauss_hermite(21, spread)
         steps = np.linspace(-3, 3, 25)

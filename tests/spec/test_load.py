@@ -65,7 +65,7 @@ def test_another_code_page_is_refused_and_not_guessed(tmp_path, raw):
         bf.load_spec(tmp_path / "mine.toml")
 
 
-def test_printed_tables_are_found_beside_a_users_spec(tmp_path):
+def test_published_tables_are_found_beside_a_users_spec(tmp_path):
     (tmp_path / "tables").mkdir()
     (tmp_path / "tables" / "table-1.csv").touch()
     (tmp_path / "mine.toml").write_text(SEQUENCE + '[published]\ntables = "tables"' + VARIANTS)

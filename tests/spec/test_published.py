@@ -18,7 +18,7 @@ def test_each_scale_has_the_slope_of_its_map(scale):
     assert slope(x) == pytest.approx(abs(ours(x + 1e-6) - ours(x - 1e-6)) / 2e-6)
 
 
-def test_the_print_is_put_on_our_scale(tmp_path):
+def test_published_estimates_are_put_on_our_scale(tmp_path):
     text = """table,equation,term,published,published_se,published_t,scale,corrected
 T,e,ratio,2.00,0.5,,ratio,
 T,e,from_t,-0.6,,-3,,

@@ -1,4 +1,4 @@
-"""Small specs whose twins are heavily censored, and whose mothers differ much."""
+"""Small specs whose simulated samples are heavily censored, and whose mothers differ much."""
 
 from bayes_fertility.spec import parse_spec
 

@@ -17,7 +17,7 @@ def verdicts(checks):
 
 
 @pytest.mark.parametrize("family", ["sequence", "monthly", "duration"])
-def test_a_censored_twin_passes_under_its_true_model_and_fails_without_its_heterogeneity(estimated, family):
+def test_censored_data_pass_under_the_true_model_and_fail_without_heterogeneity(estimated, family):
     found = bf.check([estimated(family), estimated(family, "alike")], by="rural", draws=25)
     assert set(verdicts(found[family]).values()) == {"pass"}
     alike = verdicts(found["alike"])
@@ -26,7 +26,7 @@ def test_a_censored_twin_passes_under_its_true_model_and_fails_without_its_heter
     assert "try mother effects" in repr(found["alike"])
 
 
-def test_so_does_a_cox_twin_by_nuts(sampled):
+def test_so_does_a_cox_simulation_by_nuts(sampled):
     found = bf.check(sampled, draws=25)
     true, alike = (verdicts(checks) for checks in found.values())
     true.pop("convergence", None)
@@ -50,8 +50,8 @@ def test_omitted_seasons_show():
         equations={"birth": "recent_births + rural + I(month == 'January')"},
         twin={"assumed": {"birth": {"I(month == 'January')": 0.8}}},
     )
-    twin = bf.simulate(seasonal)
-    checks = bf.check(bf.fit(spec, twin, method="ml", progress=False), twin, draws=20)
+    simulated = bf.simulate(seasonal)
+    checks = bf.check(bf.fit(spec, simulated, method="ml", progress=False), simulated, draws=20)
     assert verdicts(checks)["seasons"] == "fail" and "month of birth: Jan" in repr(checks)
 
 

@@ -13,7 +13,7 @@ INDIA = {"code": "IA3", "year": 1999}
 def fake_fit(
     model=MODEL, variant="published", shift=0.0, widen=1.0, derived=(("sample", "clusters", 333, 0.0),), **run
 ):
-    """Each estimate is ``shift`` printed standard errors off the print, and its sd ``widen`` of them."""
+    """Each estimate is ``shift`` standard errors off the published one, and its sd ``widen`` of them."""
     spec = load_spec(model, variant)
     rows = published.rows_for(spec, "estimate")
     se = rows["se"].fillna(0.1)

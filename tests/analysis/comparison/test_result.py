@@ -36,10 +36,10 @@ def test_a_transfer_claims_nothing():
 
 
 @pytest.mark.parametrize(("births", "kind"), [(29200, "replication"), (29100, "transfer")])
-def test_a_replication_needs_the_printed_counts(births, kind):
+def test_a_replication_needs_the_published_counts(births, kind):
     comparison = compare(fake_fit(survey=INDIA, counts={"mothers": 7286, "births": births}))
     assert comparison.kind == kind
-    assert f"births {births:,}, printed 29,747" in comparison.notes[0]
+    assert f"births {births:,}, published 29,747" in comparison.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_replication_needs_the_printed_counts(births, kind):
         ("van-soest-saha", "treatment", "van-soest-saha:published", "transfer"),
     ],
 )
-def test_only_a_twin_of_the_same_sample_is_a_recovery(model, variant, twin_of, kind):
+def test_only_a_simulation_of_the_same_sample_is_a_recovery(model, variant, twin_of, kind):
     assert compare(fake_fit(model, variant, twin_of=twin_of)).kind == kind
 
 
@@ -66,7 +66,7 @@ def test_what_cannot_be_compared_says_why():
         ("mortality", "caste[T.missing]", "lacks it"),
         ("mother", "loading(interval,interval)", "unidentified"),
         ("marginal(continuation)", "caste[T.missing]", "misprint"),
-        ("total", "var(mortality)", "no standard error is printed"),
+        ("total", "var(mortality)", "no standard error is published"),
     ]:
         found = row(comparison, equation, term)
         assert found["verdict"] == "not comparable" and reason in found["reason"] and np.isnan(found["z"])
@@ -77,7 +77,7 @@ def test_a_misprint_is_kept_beside_its_correction():
     assert (found["published"], found["corrected"], found["verdict"]) == (-0.6178, 0.6178, "not comparable")
 
 
-def test_a_note_names_the_departures_from_the_printed_model():
+def test_a_note_names_the_departures_from_the_published_model():
     assert not compare(fake_fit()).notes
     (note,) = compare(fake_fit("van-soest-saha", None)).notes
     assert "effects.cluster = true (published: false)" in note and "windows" in note
@@ -89,7 +89,7 @@ def test_a_spec_can_add_a_note():
     assert compare(fit).notes == ("The paper fits each parity apart.",)
 
 
-def test_coverage_counts_the_printed_estimates_inside_our_intervals():
+def test_coverage_counts_the_published_estimates_inside_our_intervals():
     fit = fake_fit(twin_of=MODEL)
     fit.summary.loc[fit.summary["equation"] == "interval", ["lower", "upper"]] = [90.0, 99.0]
     assert compare(fit).coverage == pytest.approx(70 / 95)
@@ -105,7 +105,7 @@ def test_a_calibrated_figure_is_no_check():
     assert "1 that the simulation was calibrated to" in findings
 
 
-def test_precision_allows_for_a_small_twin():
+def test_precision_allows_for_a_small_simulation():
     findings = "\n".join(compare(fake_fit(twin_of=MODEL, widen=2, counts={"mothers": 7286 / 4})).findings)
     assert "median 2.00" in findings and "expect 2.00" in findings
 
@@ -129,5 +129,5 @@ def test_the_saved_table_starts_with_the_documented_columns(tmp_path):
 def test_a_spec_without_tables_is_refused():
     fit = fake_fit()
     fit.spec = fit.spec.changed(published=False)
-    with pytest.raises(SpecError, match="no printed tables"):
+    with pytest.raises(SpecError, match="no published tables"):
         compare(fit)

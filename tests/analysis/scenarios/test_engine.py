@@ -122,7 +122,7 @@ def test_a_spec_without_scenarios_gets_the_papers_questions():
 
 
 @pytest.mark.parametrize(("model", "cells"), [("bhalotra-van-soest", 34), ("van-soest-saha", 17)])
-def test_every_printed_figure_finds_its_row_and_the_causal_effects_come_near(model, cells):
+def test_every_published_figure_finds_its_row_and_the_causal_effects_come_near(model, cells):
     result = counterfactual_at(load_spec(model, "published"), draws=16)
     assert result.table["published"].count() == cells
     table = result.table.set_index(["scenario", "outcome"]).sort_index()

@@ -113,7 +113,7 @@ def test_standardising_the_mothers_leaves_the_marginal_likelihood_unchanged():
 
 
 @pytest.mark.parametrize("ties", TIES)
-def test_the_plain_formulation_is_the_same_function(ties):
+def test_the_conditional_formulation_is_the_same_function(ties):
     import pytensor
     import pytensor.tensor as pt
 
@@ -124,7 +124,7 @@ def test_the_plain_formulation_is_the_same_function(ties):
     eta, weights = rng.normal(size=len(months)), rng.uniform(0.3, 2, len(months))
     symbol = pt.vector()
     value = log_partial_likelihood(RiskSets.of(months, closed), symbol, weights, ties)
-    plain = pytensor.function([symbol], [value, pytensor.grad(value, symbol)], mode="FAST_COMPILE")(eta)
-    fast = likelihood(months, closed, eta, ties, weights)
-    assert plain[0] == pytest.approx(fast[0], abs=1e-7)
-    np.testing.assert_allclose(plain[1], fast[1], atol=1e-7)
+    conditional = pytensor.function([symbol], [value, pytensor.grad(value, symbol)], mode="FAST_COMPILE")(eta)
+    kernel_result = likelihood(months, closed, eta, ties, weights)
+    assert conditional[0] == pytest.approx(kernel_result[0], abs=1e-7)
+    np.testing.assert_allclose(conditional[1], kernel_result[1], atol=1e-7)

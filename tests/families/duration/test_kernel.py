@@ -40,7 +40,7 @@ def single_spells(spec, months, closed, window=0.0):
     return kernel, inputs
 
 
-def scipy_law(distribution, median, sigma):
+def scipy_distribution(distribution, median, sigma):
     """SciPy's distribution with that scale and spread of log time, and our (eta, shape) for it."""
     if distribution == "weibull":
         return stats.weibull_min(1 / sigma, scale=median), -np.log(median) / sigma, 1 / sigma
@@ -75,7 +75,7 @@ def test_each_kind_of_spell_matches_scipy(distribution):
     kernel, inputs = single_spells(
         spec, [30, 30, 15, 50, 50, 50, 0], [1, 1, 1, 0, 0, 0, 0], [0, 1, 12, 0, 1, 12, 0]
     )
-    intervals, eta, shape = scipy_law(distribution, 25, 0.5)
+    intervals, eta, shape = scipy_distribution(distribution, 25, 0.5)
     closed = [intervals.pdf(22), intervals.sf(21) - intervals.sf(23), intervals.cdf(19)]
     expected = np.r_[0.8 * np.array(closed), 0.2 + 0.8 * intervals.sf([42, 41, 42, 0])]
     found = kernel(inputs(eta, [shape], logit=special.logit(0.2)))
@@ -86,8 +86,8 @@ def test_each_kind_of_spell_matches_scipy(distribution):
 @pytest.mark.parametrize("variance", [0.05, 1.9])
 def test_frailty_is_an_average_over_hazards(frailty, variance):
     kernel, inputs = single_spells(duration_spec(frailty=frailty), [40, 40, 40], [1, 0, 1], [0, 0, 12])
-    intervals, eta, sigma = scipy_law("lognormal", 30, 0.4)
-    laws = {
+    intervals, eta, sigma = scipy_distribution("lognormal", 30, 0.4)
+    frailties = {
         "gamma": stats.gamma(1 / variance, 0, variance),
         "inverse-gaussian": stats.invgauss(variance, 0, 1 / variance),
     }
@@ -97,7 +97,7 @@ def test_frailty_is_an_average_over_hazards(frailty, variance):
         lambda u: intervals.sf(28) ** u - intervals.sf(52) ** u,
     ]
     u = np.exp(np.linspace(-70, 6, 8000))
-    expected = [np.trapezoid(f(u) * laws[frailty].pdf(u) * u, np.log(u)) for f in given]
+    expected = [np.trapezoid(f(u) * frailties[frailty].pdf(u) * u, np.log(u)) for f in given]
     assert np.exp(kernel(inputs(eta, [sigma, variance])).per_mother) == pytest.approx(expected, rel=1e-9)
 
 
@@ -106,7 +106,7 @@ def test_a_covariate_acts_from_its_date(distribution):
     table = {"mother": [1, 2, 3, 4], "months": [30, 30, 5, 40], "closed": [1, 0, 1, 1], "died": [1, 1, 1, 0]}
     spec = duration_spec("died", distribution=distribution, acts_from={"died": "10"})
     problem = prepare(spec, Spells.from_table(pd.DataFrame(table)))
-    intervals, eta, shape = scipy_law(distribution, 25, 0.5)
+    intervals, eta, shape = scipy_distribution(distribution, 25, 0.5)
     eta = problem.equations["interval"].design.predict([eta, -np.log(2)])
     if distribution == "lognormal":  # time runs twice as fast after month 10
         expected = [2 * intervals.pdf(50), intervals.sf(50)]
@@ -137,7 +137,7 @@ def test_mother_effects_match_a_grid(distribution, frailty):
     assert problem.kernel(inputs).per_mother == pytest.approx(np.log(total), abs=5e-3)
 
 
-def test_the_coarsest_rule_is_exact_for_a_gaussian_mother():
+def test_the_coarsest_quadrature_is_exact_for_a_gaussian_mother():
     months = np.array([20.0, 45, 31, 90, 12, 33])
     spells = Spells.from_table(pd.DataFrame({"mother": 1, "months": months, "closed": 1}))
     problem = prepare(duration_spec(effects={"mother": True}), spells)
@@ -163,7 +163,7 @@ def log_cdf(distribution, z):
 def test_both_far_tails_at_a_sigma_of_005(distribution):
     spec = duration_spec(distribution=distribution)
     kernel, inputs = single_spells(spec, [399, 399, 399, 2, 2], [0, 1, 1, 1, 1], [0, 0, 1, 0, 1])
-    _, eta, shape = scipy_law(distribution, 30, 0.05)
+    _, eta, shape = scipy_distribution(distribution, 30, 0.05)
     error = {"lognormal": stats.norm, "loglogistic": stats.logistic, "weibull": stats.gumbel_l}[distribution]
     z = {months: np.log(months / 30) / 0.05 for months in (1, 2, 3, 398, 399, 400)}
 
@@ -185,7 +185,7 @@ def test_both_far_tails_at_a_sigma_of_005(distribution):
 def test_gradient_in_the_far_tails(distribution, frailty, stopping, closed):
     spec = duration_spec(stopping=stopping, distribution=distribution, frailty=frailty)
     kernel, inputs = single_spells(spec, [399, 399, 399, 0.02, 0.02], closed, [0, 0, 1, 0, 0.001])
-    _, eta, shape = scipy_law(distribution, 30, 0.05)
+    _, eta, shape = scipy_distribution(distribution, 30, 0.05)
     assert_gradient(kernel, inputs(eta, [shape, 0.7][: 1 + bool(frailty)]), rel=1e-5, step=1e-7)
 
 
@@ -193,7 +193,7 @@ def test_gradient_in_the_far_tails(distribution, frailty, stopping, closed):
 def test_nodes_follow_a_mother_far_into_the_tail(distribution):
     spec = duration_spec(distribution=distribution, effects={"mother": True})
     kernel, inputs = single_spells(spec, [399, 399], [0, 1])
-    _, eta, shape = scipy_law(distribution, 30, 0.05)
+    _, eta, shape = scipy_distribution(distribution, 30, 0.05)
     loading = -1.0 if distribution == "weibull" else 0.05
     given, x = replace(kernel, nodes=()), np.arange(-5, 70, 0.04)
     logs = np.array(
@@ -206,10 +206,10 @@ def test_nodes_follow_a_mother_far_into_the_tail(distribution):
 
 @pytest.mark.parametrize(("distribution", "frailty"), MODELS)
 @pytest.mark.parametrize("window", [1e-3, 1e-4, 1e-9])
-def test_a_narrow_window_tends_to_the_density(distribution, frailty, window):
+def test_a_narrow_measurement_interval_tends_to_the_density(distribution, frailty, window):
     spec = duration_spec(distribution=distribution, frailty=frailty)
     kernel, inputs = single_spells(spec, [45, 45], [1, 1], [0, window])
-    _, eta, shape = scipy_law(distribution, 30, 0.4)
+    _, eta, shape = scipy_distribution(distribution, 30, 0.4)
     given = inputs(eta, [shape, 0.7][: 1 + bool(frailty)])
     exact, narrow = (kernel(replace(given, weights=weights)) for weights in np.eye(2))
     assert narrow.value - np.log(2 * window) == pytest.approx(exact.value, abs=1e-5)
@@ -221,7 +221,7 @@ def test_a_narrow_window_tends_to_the_density(distribution, frailty, window):
 @pytest.mark.parametrize("variance", [1e-9, 1e-200, 0.0])
 def test_as_the_frailty_variance_goes_to_zero(frailty, variance):
     kernel, inputs = single_spells(duration_spec(frailty=frailty), [45, 45], [0, 1])
-    intervals, eta, sigma = scipy_law("lognormal", 30, 0.4)
+    intervals, eta, sigma = scipy_distribution("lognormal", 30, 0.4)
     found, hazard = kernel(inputs(eta, [sigma, variance])), -intervals.logsf(45)
     assert found.per_mother == pytest.approx([intervals.logsf(45), intervals.logpdf(45)])
     assert found.scalars[1] == pytest.approx(hazard**2 / 2 + (hazard**2 / 2 - hazard))
@@ -232,6 +232,6 @@ def test_the_density_and_the_open_term_sum_to_one(distribution, frailty):
     spec = duration_spec(stopping="1", distribution=distribution, frailty=frailty, shift=8)
     months = np.linspace(8 + 1e-9, 70, 2001)
     kernel, inputs = single_spells(spec, [*months, 70], [1] * len(months) + [0])
-    _, eta, shape = scipy_law(distribution, 25, 1 / 3)
+    _, eta, shape = scipy_distribution(distribution, 25, 1 / 3)
     chances = np.exp(kernel(inputs(eta, [shape, 0.7][: 1 + bool(frailty)], logit=-1.0)).per_mother)
     assert integrate.simpson(chances[:-1], x=months) + chances[-1] == pytest.approx(1, abs=1e-8)

@@ -8,7 +8,7 @@ from tests.families.duration.cases import DISTRIBUTIONS, FRAILTIES, full_problem
 
 
 @pytest.mark.parametrize(("distribution", "frailty"), list(zip(DISTRIBUTIONS, FRAILTIES, strict=True)))
-def test_the_kernel_equals_the_plain_formulation(distribution, frailty):
+def test_the_kernel_equals_the_conditional_formulation(distribution, frailty):
     problem = full_problem(distribution, frailty)
     inputs, mother = random_inputs(problem), mother_index(problem.data)[1]
     timeline = timeline_of(problem.spec, problem.data.table, mother)[0]

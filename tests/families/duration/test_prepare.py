@@ -20,7 +20,7 @@ def test_a_birth_before_the_shift_is_named_by_row(tmp_path):
         prepare(duration_spec(shift=8), spells)
 
 
-def test_in_a_survey_such_mothers_are_set_aside_and_counted(shared_data):
+def test_in_a_survey_such_mothers_are_excluded_and_counted(shared_data):
     problem = prepare(
         duration_spec(shift=9, windows=False), bf.read(shared_data / "dhs-model" / "ZZBR62FL.DTA")
     )

@@ -37,7 +37,7 @@ TRUTH = as_parameters(
 
 
 @pytest.mark.parametrize(("distribution", "frailty"), list(product(DISTRIBUTIONS, FRAILTIES)))
-def test_the_law_is_the_kernels_and_has_an_inverse(distribution, frailty):
+def test_the_distribution_is_the_kernels_and_has_an_inverse(distribution, frailty):
     problem, weibull = full_problem(distribution, frailty), distribution == "weibull"
     beta = {"interval": np.array([-5.5 if weibull else 3.2, 0.2, -0.4, 0.3]), "stopping": np.array([-1, 0.5])}
     scalars = np.linspace(0.6, 0.9, len(problem.scalars)) + weibull
@@ -57,7 +57,7 @@ def test_the_law_is_the_kernels_and_has_an_inverse(distribution, frailty):
     )
 
 
-def test_a_twin_recovers_every_part():
+def test_a_simulation_recovers_every_part():
     data = simulate(SPEC, TRUTH, 3000, np.random.default_rng(0))
     summary = bf.fit(SPEC, data, method="ml", progress=False).summary.set_index(["equation", "term"])
     z = (summary["mean"] - TRUTH) / summary["sd"]

@@ -26,7 +26,7 @@ def rain_of(regions=("north", "south"), years=(1955, 1975), seed=0):
 
 
 def sample(rain=None):
-    """Dates count from the 13th birthday. Woman 1 has twins, a window and a censored child; 3 has none."""
+    """Dates count from the 13th birthday. Woman 1 has twins, a vague date, a censored child; 3 has none."""
     rows = [
         (1, 20, 20, 20, 1, 3, "north"),
         (1, 31, 31, 31, 0, np.nan, "north"),

@@ -66,27 +66,29 @@ def test_one_woman_matches_a_month_by_month_computation():
     assert ours == pytest.approx(np.log((given * density).sum() * 0.1**2), abs=1e-9)
 
 
-def test_fast_is_plain_integrated_over_the_effects(problem, eta):
+def test_marginal_is_conditional_integrated_over_the_random_effects(problem, eta):
     outcomes = rows_of(problem.spec, problem.data, setting_of(problem.spec, problem.data)[0]).outcomes
     effects, weights = pt.vector(), pt.vector()
     given = {"birth": eta["birth"] + effects[0], "mortality": eta["mortality"] + effects[1]}
-    plain = function([effects, weights], log_likelihood(outcomes, given, weights), mode="FAST_COMPILE")
+    conditional = function([effects, weights], log_likelihood(outcomes, given, weights), mode="FAST_COMPILE")
     (z, z_weights), (y, y_weights) = gauss_hermite(20), gauss_hermite(8)
-    fast = finest(problem.kernel)(inputs_of(eta, LOADINGS, WEIGHTS))
+    marginal = finest(problem.kernel)(inputs_of(eta, LOADINGS, WEIGHTS))
     for woman, only_her in enumerate(np.eye(4)):
-        values = [plain(np.dot(LOADINGS, [a, b]), only_her) for a in z for b in y]
+        values = [conditional(np.dot(LOADINGS, [a, b]), only_her) for a in z for b in y]
         integral = logsumexp(values, b=np.outer(z_weights, y_weights).ravel())
-        assert fast.per_mother[woman] == pytest.approx(integral, abs=1e-5)
-    assert fast.value == pytest.approx(np.dot(WEIGHTS, fast.per_mother))
+        assert marginal.per_mother[woman] == pytest.approx(integral, abs=1e-5)
+    assert marginal.value == pytest.approx(np.dot(WEIGHTS, marginal.per_mother))
 
     none = prepare(spec_of(effects={"mother": False}), sample()).kernel
     assert none.finer() == ()
-    assert none(inputs_of(eta, np.zeros((2, 2)), WEIGHTS)).value == pytest.approx(plain([0, 0], WEIGHTS))
+    assert none(inputs_of(eta, np.zeros((2, 2)), WEIGHTS)).value == pytest.approx(
+        conditional([0, 0], WEIGHTS)
+    )
 
 
 @pytest.mark.parametrize("loadings", [LOADINGS, [[-2.0, 0], [1.0, -1.5]], [[0, 0], [0.3, 0]]])
 @pytest.mark.parametrize("nodes", [4, 12])
-def test_gradient_is_that_of_the_rule_even_when_it_is_coarse(problem, eta, loadings, nodes):
+def test_gradient_is_that_of_the_quadrature_even_when_it_is_coarse(problem, eta, loadings, nodes):
     kernel, rng = replace(problem.kernel, birth_nodes=nodes), np.random.default_rng(1)
     outputs = kernel(inputs_of(eta, loadings, WEIGHTS))
     gradient = {**outputs.eta, "loadings": outputs.loadings}

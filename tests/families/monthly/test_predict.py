@@ -24,7 +24,7 @@ def small(scenario, birth="rain(8)", **keys):
 
 
 @pytest.fixture(scope="module")
-def printed():
+def at_published():
     spec = load_spec("pitt-sigle", "published")
     return counterfactual_at(spec, data=simulation.simulate(spec, 400))
 
@@ -59,13 +59,15 @@ def test_kinds_of_shock(keys, expected):
     assert ours == pytest.approx(expected(years[1965], years))
 
 
-def test_the_papers_shocks_start_at_the_shortest_lag_and_stand_beside_the_print(printed):
-    paths = printed.paths[(printed.paths["outcome"] == "births") & (printed.paths["change"].abs() > 1e-9)]
+def test_the_papers_shocks_start_at_the_shortest_lag_and_stand_beside_the_published_estimates(at_published):
+    paths = at_published.paths[
+        (at_published.paths["outcome"] == "births") & (at_published.paths["change"].abs() > 1e-9)
+    ]
     assert paths.groupby("scenario")["month"].min().to_dict() == {
         "dry-season": 60 + 8,
         "rainy-season": 65 + 8,
     }
-    rainy = printed.table.set_index(["scenario", "outcome"]).loc["rainy-season"]
+    rainy = at_published.table.set_index(["scenario", "outcome"]).loc["rainy-season"]
     assert rainy["published_change"]["births"] == 8948
     assert rainy["change"]["survivors"] == pytest.approx(
         rainy["change"]["births"] - rainy["change"]["deaths"]
@@ -104,14 +106,14 @@ def test_a_scenario_that_the_fit_cannot_run_is_refused(scenario, words):
         small(scenario)
 
 
-def test_plots_draw_each_scenario_and_sample(printed):
-    figure = plot_paths({"rural": printed, "again": printed})
+def test_plots_draw_each_scenario_and_sample(at_published):
+    figure = plot_paths({"rural": at_published, "again": at_published})
     assert len(figure.axes) == 4 and figure.axes[0].get_legend() is not None
-    rows = printed.paths[
-        (printed.paths["scenario"] == "dry-season") & (printed.paths["outcome"] == "birth_rate")
+    rows = at_published.paths[
+        (at_published.paths["scenario"] == "dry-season") & (at_published.paths["outcome"] == "birth_rate")
     ]
     assert figure.axes[0].lines[1].get_ydata() == pytest.approx(rows["change"].to_numpy())
-    assert [len(axes.lines[0].get_ydata()) for axes in plot_seasons(printed.tables["seasons"]).axes] == [
+    assert [len(axes.lines[0].get_ydata()) for axes in plot_seasons(at_published.tables["seasons"]).axes] == [
         12,
         12,
     ]

@@ -27,7 +27,7 @@ def test_risk_starts_at_13_and_pauses_for_8_months():
     assert months_of(spec_of(), sample(), 2)[0].tolist() == list(range(121))
 
 
-def test_a_window_starts_no_earlier_than_risk_and_can_be_switched_off():
+def test_a_measurement_interval_starts_no_earlier_than_risk_and_can_be_switched_off():
     assert months_of(spec_of(), sample(), 1)[0].tolist() == [*range(41), *range(49, 56), *range(58, 121)]
     exact = months_of(spec_of(windows=False), sample(), 1)[0]
     assert exact.tolist() == [*range(41), 49, *range(58, 121)]

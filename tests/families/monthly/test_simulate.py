@@ -45,7 +45,7 @@ def scores(problem, parameters):
     return np.array(z)
 
 
-def test_the_twin_has_the_printed_size_and_no_score_at_its_parameters(rural):
+def test_the_simulation_has_the_published_size_and_no_score_at_its_parameters(rural):
     problem, parameters = rural
     assert problem.counts["women"] == 2597 > problem.counts["mothers"]
     assert problem.counts["woman_months"] == pytest.approx(426_167, rel=0.01)
@@ -77,14 +77,14 @@ def test_a_replicate_keeps_the_women_and_obeys_the_risk_set():
     assert table["death_age"][table["born"] <= END - 24].isin([0, 3, 23]).all()
 
 
-def test_a_twin_read_back_without_its_rain_gets_it_again(rural):
+def test_a_simulation_read_back_without_its_rain_gets_it_again(rural):
     problem = rural[0]
     again = Family("monthly").prepare(problem.spec, problem.data.with_rain(None))
     assert again.data.rain.table.equals(problem.data.rain.table)
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.0902, 0.3467), (2.815, 1.6737), (6.026, 0.4171), (0, 0)])
-def test_rain_is_drawn_with_the_printed_moments(mean, sd):
+def test_rain_is_drawn_with_the_published_moments(mean, sd):
     values = draw_log_rain(mean, sd, 1_000_000, np.random.default_rng(0))
     assert values.min() >= 0 and (values.mean(), values.std()) == pytest.approx((mean, sd), abs=0.006)
 

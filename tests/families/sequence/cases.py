@@ -35,7 +35,7 @@ def make_spec(**keys):
 
 
 def make_table(mothers=24, most=6, seed=0):
-    """Windows, sterilisations, censored children and open intervals of zero months are all common."""
+    """Uncertain dates, sterilisations, censored children and open intervals of zero months abound."""
     rng, rows = np.random.default_rng(seed), []
     for mother in range(mothers):
         born = 900 + np.cumsum(rng.integers(9, 50, size=1 + mother % most))

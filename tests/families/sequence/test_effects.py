@@ -47,23 +47,23 @@ DRAWS = pd.DataFrame([POINT, 2 * POINT])
 ETA = 0.5 - 0.4 * np.log(24) - 0.001 * 22**2  # 24 is the geometric mean of 18 and 32
 
 
-@pytest.mark.parametrize(("errors", "law"), [("probit", norm), ("logit", logistic)])
-def test_marginal_effects_by_hand(errors, law):
+@pytest.mark.parametrize(("errors", "distribution"), [("probit", norm), ("logit", logistic)])
+def test_marginal_effects_by_hand(errors, distribution):
     found = marginal_effects(SPEC.changed(mortality_errors=errors), BIRTHS, DRAWS)
     expected = {
-        ("marginal(mortality)", "probability"): law.cdf(ETA),
-        ("marginal(mortality)", "previous_died"): law.cdf(ETA + 0.3) - law.cdf(ETA),
-        ("marginal(mortality)", "group[T.b]"): law.cdf(ETA + 0.2) - law.cdf(ETA),
-        ("marginal(mortality)", "log(preceding_interval)"): -0.4 * law.pdf(ETA),
-        ("marginal(mortality)", "mother_age"): -0.001 * 2 * 22 * law.pdf(ETA),
+        ("marginal(mortality)", "probability"): distribution.cdf(ETA),
+        ("marginal(mortality)", "previous_died"): distribution.cdf(ETA + 0.3) - distribution.cdf(ETA),
+        ("marginal(mortality)", "group[T.b]"): distribution.cdf(ETA + 0.2) - distribution.cdf(ETA),
+        ("marginal(mortality)", "log(preceding_interval)"): -0.4 * distribution.pdf(ETA),
+        ("marginal(mortality)", "mother_age"): -0.001 * 2 * 22 * distribution.pdf(ETA),
         ("marginal(continuation)", "probability"): norm.cdf(0.5),
         ("marginal(continuation)", "surviving_boys"): -0.5 * norm.pdf(0.5),
     }
     assert {key: values[0] / 100 for key, values in found.items()} == pytest.approx(expected)
-    assert found["marginal(mortality)", "probability"][1] == pytest.approx(100 * law.cdf(2 * ETA))
+    assert found["marginal(mortality)", "probability"][1] == pytest.approx(100 * distribution.cdf(2 * ETA))
 
 
-def test_effects_can_be_taken_at_a_printed_probability():
+def test_effects_can_be_taken_at_a_published_probability():
     spec = SPEC.changed(published={"tables": "unused", "benchmark_probability": {"continuation": 0.5}})
     found = marginal_effects(spec, BIRTHS, DRAWS)
     assert found["marginal(continuation)", "surviving_boys"] == pytest.approx(

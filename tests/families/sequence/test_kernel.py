@@ -84,7 +84,7 @@ def test_the_series_in_the_third_direction_is_of_third_order():
     assert 6 < error(1) / error(0.5) < 10
 
 
-def test_refining_ends_at_a_rule_that_is_accurate_for_large_loadings():
+def test_refining_ends_at_a_quadrature_that_is_accurate_for_large_loadings():
     problem = make_problem(make_table(12))
     inputs = make_inputs(problem, np.array([[0.9, 0, 0], [0.2, 0.5, 0], [0.6, 0.2, 1.2], [0.4, -1.3, 0]]))
     rule = problem.kernel.sizes

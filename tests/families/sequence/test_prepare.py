@@ -31,7 +31,7 @@ def outcomes(table, **keys):
     return outcomes_of(spec, data, birth_variables(data, spec.death_before))
 
 
-def test_mothers_are_set_aside_and_counted():
+def test_mothers_are_excluded_and_counted():
     others = [mother([900, 930, 930], 97), mother([np.nan], 98), mother([900, 930], 99, x=[1, np.nan])]
     problem = make_problem(pd.concat([make_table(), *others]))
     assert problem.data.dropped == {"no birth": 1, "multiple birth": 1, "missing x": 1}
@@ -68,7 +68,7 @@ def test_death_before_13_counts_deaths_at_twelve_months():
     assert list(outcomes(table, death_before=13)["died"]) == [True, True, False]
 
 
-def test_windows_of_intervals():
+def test_uncertain_dates_give_interval_censoring():
     dates = {"born_earliest": [900, 925, 949, 990], "born_latest": [900, 936, 960, 990]}
     table = mother([900, 927, 955, 990], until=990, **dates)
     both = np.sqrt(12**2 + 12**2 - 1) / 2

@@ -90,7 +90,7 @@ def test_a_minimum_interval_is_never_broken():
     assert intervals(24).min() == pytest.approx(24, abs=1e-9)
 
 
-def test_a_twin_is_censored_as_a_survey_is():
+def test_a_simulation_is_censored_as_a_survey_is():
     table = simulation.simulate(load_spec("van-soest-saha"), mothers=20_000).table
     assert (table["born"] + table["death_age"].fillna(0) <= table["observed_until"]).all()
     assert (table["observed_until"] - table["mother_born"]).max() == 45 * 12

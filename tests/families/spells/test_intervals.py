@@ -51,7 +51,7 @@ def test_a_history_of_the_living_skips_the_dead():
     assert spells.dropped["no living child"] == 1 and "living children only" in spells.notices[0]
 
 
-def test_uncertain_dates_become_windows_unless_the_family_has_none():
+def test_uncertain_dates_become_measurement_intervals_unless_the_family_has_none():
     data = histories(
         born_earliest=[997, 1021, 1050, 1050, 1081, np.nan],
         born_latest=[1008, 1032, 1050, 1050, 1092, np.nan],
@@ -75,7 +75,7 @@ def test_what_lies_outside_the_sample_is_counted():
     assert "parities 1, 2" in spells.notices[0]
 
 
-def test_a_mother_whose_place_in_the_sample_is_unknown_is_set_aside():
+def test_a_mother_whose_place_in_the_sample_is_unknown_is_excluded():
     spells = spells_of(spec_of(sample="urban == 1"), histories(urban=[1, 1, 1, 1, np.nan, 0]))
     assert set(spells.table["mother"]) == {"A"}
     assert spells.dropped["a missing value in the sample's condition"] == 1

@@ -50,7 +50,7 @@ def test_what_is_recorded_brackets_the_truth_with_a_flat_error():
     assert shares.to_dict() == pytest.approx(dict.fromkeys([24, 26, 27, 36], 0.25), abs=0.02)
 
 
-def test_what_the_twin_cannot_give_is_named():
+def test_what_the_simulation_cannot_give_is_named():
     with pytest.raises(SpecError, match=r'\[twin\] has no "urban"'):
         twin_of(30.0, "urban")
     with pytest.raises(SpecError, match="hardly any woman"):

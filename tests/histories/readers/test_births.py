@@ -29,7 +29,7 @@ def test_a_plain_table_is_read_into_months(tmp_path):
         ([(1201, 5), (1203, None)], "a birth after observation ends"),
     ],
 )
-def test_an_impossible_history_sets_its_mother_aside_once(rows, reason):
+def test_an_impossible_history_excludes_its_mother_once(rows, reason):
     data = read(births(*rows))
     assert data.dropped == {reason: 1}
     assert first(data, "born") == [] and "mother 0" in data.notices[0]
@@ -54,11 +54,11 @@ def test_twins_on_either_side_of_a_months_turn_are_one_delivery():
 WINDOW = ("born_earliest", "born", "born_latest")
 
 
-def test_a_year_is_a_window_of_twelve_months():
+def test_a_year_is_a_measurement_interval_of_twelve_months():
     assert first(read(births((1990, None))), *WINDOW) == [[1081, 1086, 1092]]
 
 
-def test_windows_are_clipped_to_neighbours_deaths_and_the_interview():
+def test_measurement_intervals_are_clipped_to_neighbours_deaths_and_the_interview():
     data = read(births(("1989-12", None), (1990, None), (1999, 4), observed_until=1196))
     assert first(data, *WINDOW) == [[1080] * 3, [1087, 1089, 1092], [1189, 1190, 1192]]
 

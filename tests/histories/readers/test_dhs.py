@@ -133,7 +133,7 @@ def test_surveys_in_one_file_keep_their_women_apart():
     assert "different women share an identifier" in refusal(both.assign(v000="ZZ6").drop(columns="v201"))
 
 
-def test_a_history_with_a_birth_left_out_is_set_aside():
+def test_a_history_with_a_birth_left_out_is_excluded():
     many = pd.concat([dhs_births().assign(caseid=lambda d, k=k: d["caseid"] + k) for k in "abc"])
     assert read(many[1:]).dropped == {"an incomplete birth history": 1}
 

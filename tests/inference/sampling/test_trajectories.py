@@ -99,7 +99,7 @@ def test_halving_passes_a_neck_that_whole_steps_diverge_in(monkeypatch):
     assert divergences() > 100 + 20 * halved
 
 
-def test_draws_and_gradients_of_a_normal_give_the_geometry_that_makes_it_standard():
+def test_draws_and_gradients_of_a_normal_give_the_preconditioner_that_makes_it_standard():
     rng = np.random.default_rng(0)
     root = np.diag([0.2, 3.0, 1.0, 0.5, 2.0])  # three variables above two effects
     root[1, 0], root[2, :2] = 2.0, (0.7, -0.7)

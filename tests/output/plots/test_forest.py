@@ -12,15 +12,15 @@ def test_each_estimate_is_drawn_where_its_label_says():
     assert "simulated data" in figure.get_suptitle()
     axes = next(axes for axes in figure.axes if axes.get_title("left").startswith("continuation"))
     labels = [label.get_text() for label in axes.get_yticklabels()]
-    ours, printed = (axes.collections[index].get_offsets()[:, 0] for index in (1, 3))
-    assert printed[labels.index("no_boys")] == 0.206
+    ours, published = (axes.collections[index].get_offsets()[:, 0] for index in (1, 3))
+    assert published[labels.index("no_boys")] == 0.206
     assert labels[-1] == "Intercept  ÷100"
-    assert (printed[-1], ours[-1]) == pytest.approx((-0.53872, -0.53872 + 0.0342))
+    assert (published[-1], ours[-1]) == pytest.approx((-0.53872, -0.53872 + 0.0342))
 
 
 def test_a_column_without_estimates_says_so():
     figure = plot_forest(compare(fake_fit("van-soest-saha", "logistic")))
-    assert any("prints none" in text.get_text() for text in figure.texts)
+    assert any("reports none" in text.get_text() for text in figure.texts)
 
 
 def test_dollar_signs_in_a_label_are_not_mathematics(tmp_path):

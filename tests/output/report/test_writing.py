@@ -41,7 +41,7 @@ def folder(own_fit, tmp_path):
     return tmp_path / "fit"
 
 
-def test_a_twin_says_so_first_and_scenarios_join_it(twin_fit, twin, tmp_path):
+def test_a_simulation_says_so_first_and_scenarios_join_it(twin_fit, twin, tmp_path):
     twin_fit.save(tmp_path / "fit")
     twin.write_csv(tmp_path / "twin.csv")
     (tmp_path / "mine.toml").write_text('[scenarios.wait]\nlabel = "Wait <3> years"\nmin_interval = 36\n')
