@@ -56,7 +56,8 @@ def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     for name in [name for name in covariates if name in used]:
         if name in data.table:
             data = _pooled(data, name, fewest, name in recipe.ordered)
-        if reason := _why_unusable(data, name, fewest):
+        guarded = name in data.table and any(name in formula.guarded for formula in spec.formulas.values())
+        if not guarded and (reason := _why_unusable(data, name, fewest)):
             unusable[name] = reason
     if isinstance(data, Histories) and "female" not in data.table:
         unusable |= dict.fromkeys(sorted(used & NEED_SEX), "the data has no column for the child's sex")

@@ -31,6 +31,7 @@ def require_variables(source: str, formulas: Mapping[str, Formula], available: I
     known = list(available)
     users: dict[str, list[str]] = {}
     for equation, formula in formulas.items():
+        formula.require_no_slips(f"{source}: {equation}")
         for name in sorted(formula.variables.difference(known)):
             users.setdefault(name, []).append(equation)
     if users:
@@ -170,7 +171,7 @@ class Design:
                 if bad := int((~np.isfinite(table[:, j]))[index].sum()):
                     raise DataError(
                         f'{label}: "{name}" is missing or infinite in {bad:,} of {rows:,} rows. '
-                        "Take it out of this equation, or mend the column."
+                        "Take it out of this equation, mend the column, or write where(missing(x), 0, x)."
                     )
             _add_block(blocks, _Block(index, table, list(range(len(terms), len(terms) + len(columns)))))
             terms += columns

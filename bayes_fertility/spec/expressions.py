@@ -23,7 +23,9 @@ MAX_DEPTH = 50
 LAGGED = ("rain", "normal_rain")  # called with whole numbers, these name a variable of their own
 
 _LAGGED_NAME = re.compile(rf"({'|'.join(LAGGED)})\((\d+(?:, \d+)?)\)")
-_STRING_OR_QUOTED_NAME = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`""")
+_STRING_OR_QUOTED_NAME = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`|[&|^]""")
+# As Stata and R read them. Python would take `a > 1 & b > 2` for `a > (1 & b) > 2`.
+_AS_PYTHON = {"&": " and ", "|": " or ", "^": "**"}
 
 
 def lagged(name: str) -> tuple[str, tuple[int, ...]] | None:
@@ -105,9 +107,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: _numeric(np.positive),
     ast.Not: _numeric(lambda a: _unless_missing(a == 0, a)),
     ast.And: _numeric(_both),
-    ast.BitAnd: _numeric(_both),
     ast.Or: _numeric(_either),
-    ast.BitOr: _numeric(_either),
     ast.Eq: _equal,
     ast.NotEq: lambda a, b: 1 - _equal(a, b),
     ast.Lt: _ordering(np.less),
@@ -144,6 +144,7 @@ class Expression:
         self.categorical = False  # written C(x) or C(x, reference)
         self.reference: str | float | None = None
         self._names: set[str] = set()
+        self.guarded: frozenset[str] = frozenset()  # the variables within missing(...)
         self._quoted: dict[str, str] = {}
         if len(self.text) > MAX_LENGTH:
             raise SpecError(f"an expression is longer than {MAX_LENGTH} characters; split it up")
@@ -154,6 +155,7 @@ class Expression:
             raise self._refusal("it is not a valid expression") from None
         self._evaluate = self._compile(self._without_c(tree), 0)
         self.variables = frozenset(self._names)
+        self.guarded &= self.variables
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
@@ -172,8 +174,8 @@ class Expression:
         return SpecError(f'"{self.text}" can\'t be used: {cause}')
 
     def _unquote(self, match: re.Match[str]) -> str:
-        if match[1]:
-            return match[1]
+        if not match[2]:
+            return _AS_PYTHON.get(match[0], match[0])
         alias = f"_quoted_{len(self._quoted)}"
         self._quoted[alias] = match[2]
         return alias
@@ -242,4 +244,7 @@ class Expression:
         function, count = _FUNCTIONS[name]
         if len(arguments) != count:
             raise self._refusal(f"{name} takes {count} argument{'s' * (count > 1)}")
+        if name == "missing":
+            within = {node.id for node in ast.walk(arguments[0]) if isinstance(node, ast.Name)}
+            self.guarded |= {self._quoted.get(word, word) for word in within}
         return _apply(function, *map(inner, arguments))

@@ -19,11 +19,13 @@ from formulaic.parser.types import ASTNode, Token
 
 from bayes_fertility.errors import SpecError
 from bayes_fertility.spec.expressions import Expression, Frame, is_text
+from bayes_fertility.spec.slips import slips
 
 INTERCEPT = "Intercept"
 MAX_LENGTH = 10_000
 MAX_FACTORS = 300
 MAX_TERMS = 500
+_SPACES = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\s""")  # but those within quotes
 
 Term = tuple[Expression, ...]
 
@@ -86,7 +88,7 @@ def _aliased(text: str) -> tuple[str, dict[str, Expression]]:
         if token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
             quoted = token.kind is Token.Kind.NAME and not word.isidentifier()
             factor = Expression(f"`{word}`" if quoted else word)
-            word = aliases.setdefault(re.sub(r"\s", "", factor.text), f"x{len(aliases)}")
+            word = aliases.setdefault(_SPACES.sub(r"\1", factor.text), f"x{len(aliases)}")
             factors.setdefault(word, factor)
         elif set(word) & set("~|."):
             raise SpecError(
@@ -131,11 +133,23 @@ class Formula:
     def __contains__(self, term: str) -> bool:
         return self._find(term) is not None
 
+    @property
+    def guarded(self) -> frozenset[str]:
+        """The variables whose missing values it provides for, with `missing`."""
+        return frozenset().union(*(factor.guarded for term in self.terms for factor in term))
+
+    def require_no_slips(self, label: str) -> None:
+        """Refuse `k^2` and the like. Parsing lets them pass, so that a fit saved with one still opens."""
+        aliased, factors = _aliased(self.text)
+        if found := list(slips(DefaultFormulaParser().get_ast(aliased), factors)):
+            raise SpecError.listing(label, found)
+
     def without(self, variables: Iterable[str]) -> "Formula":
         """The formula less every term that uses one of ``variables``."""
         gone = self.variables & set(variables)
         if not gone:
             return self
+        self.require_no_slips(f'"{self.text}"')
         kept = [term for term in self.terms if not any(factor.variables & gone for factor in term)]
         parts = [":".join(map(_spelled, term)) for term in kept]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_fertility.errors import DataError, SpecError, suggest
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Data, Histories, Spells
+from bayes_fertility.histories.missing import complete_cases
 from bayes_fertility.histories.variables import NEED_SEX, VARIABLES, birth_variables
 from bayes_fertility.spec.design import require_variables
 from bayes_fertility.spec.expressions import Expression
@@ -59,7 +60,9 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
         table = spells.table
         later = table["order"] > 1 if "order" in table else table["mother"].duplicated()
         spells = spells.exclude(later & table["preceding_interval"].isna(), "missing preceding_interval")
-    return spells.complete(wanted - {"preceding_interval"})
+    if spec.sample:
+        wanted -= Expression(spec.sample).guarded - spec.variables
+    return complete_cases(spells, wanted - {"preceding_interval"}, spec.formulas.values())
 
 
 def _require_sample_variables(spec: SpellsSpec, known: set[str], source: str) -> None:

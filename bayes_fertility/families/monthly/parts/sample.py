@@ -8,6 +8,7 @@ from bayes_fertility.families.monthly.parts.simulated_rain import simulated_rain
 from bayes_fertility.families.monthly.parts.variables import OWN, Setting
 from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.histories import Data, Histories
+from bayes_fertility.histories.missing import complete_cases
 from bayes_fertility.histories.selection import leave_out
 from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
 from bayes_fertility.spec.design import require_variables
@@ -36,7 +37,8 @@ def usable(spec: MonthlySpec, data: Data) -> tuple[MonthlySpec, Histories]:
         spec, data = leave_out(spec, data, {"multiple": "the data has no multiple birth"})
     _require_variables(spec, data)
     needs_region = bool(spec.rain_lags) and "region" in data.table
-    data = data.complete((spec.variables - {"month", "year"}) | ({"region"} if needs_region else set()))
+    data = complete_cases(data, spec.variables - {"month", "year"}, spec.formulas.values())
+    data = data.complete(["region"] * needs_region)
     table = data.table
     too_young = table["mother_born"] + 12 * spec.first_age > table["observed_until"] - spec.leave_out_last
     data = data.exclude(too_young, f"not observed from age {spec.first_age}")

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_fertility.errors import DataError
 from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.histories import VARIABLES, Data, Histories
+from bayes_fertility.histories.missing import complete_cases
 from bayes_fertility.histories.variables import AFTER_DEATH, NEED_SEX
 from bayes_fertility.spec.design import require_variables
 
@@ -34,7 +35,8 @@ def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
     data = data.exclude(data.table["multiple"] > 0, "multiple birth")
     if data.table.empty:
         raise DataError(f"{data.source}: no mother of single births is left to fit. Check the column `born`.")
-    data = data.complete(names | {"sterilised"} if uses_sterilisation(spec, data) else names)
+    data = complete_cases(data, names, spec.formulas.values())
+    data = data.complete(["sterilised"] * uses_sterilisation(spec, data))
     if spec.sterilisation and "continuation" not in spec.equations and _any_sterilised(data):
         data = data.with_notice("Sterilisation is ignored, since the model has no continuation equation.")
     return data
