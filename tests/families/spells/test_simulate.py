@@ -53,5 +53,5 @@ def test_what_is_recorded_brackets_the_truth_with_a_flat_error():
 def test_what_the_simulation_cannot_give_is_named():
     with pytest.raises(SpecError, match=r'\[twin\] has no "urban"'):
         twin_of(30.0, "urban")
-    with pytest.raises(SpecError, match="hardly any woman"):
+    with pytest.raises(SpecError, match="hardly any simulated woman"):
         twin_of(30.0, sample="mother_age > 500", mothers=5)
