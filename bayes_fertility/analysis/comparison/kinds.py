@@ -57,7 +57,7 @@ def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
         return Kind("replication", tuple(notes))
     note = (
         f"The file is {replication.title}, but this is no replication: our counts are not within "
-        f"{COUNT_TOLERANCE:.0%} of the published ones ({listed or 'none is printed'}). "
+        f"{COUNT_TOLERANCE:.0%} of the published ones ({listed or 'none is published'}). "
         "Check the variant, the recodes in [recipe], and the mothers who were excluded."
     )
     return Kind("transfer", (note,))
