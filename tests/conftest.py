@@ -11,9 +11,3 @@ def shared_data():
     if not SHARED.is_dir():
         pytest.skip("the outside test data is absent")
     return SHARED
-
-
-@pytest.fixture(scope="session")
-def lifelines():
-    """Outside software to compare with. The test extra leaves it out on Python 3.15."""
-    return pytest.importorskip("lifelines")

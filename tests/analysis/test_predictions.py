@@ -120,13 +120,14 @@ def test_intervals_are_those_of_the_draws(fit):
     assert np.log(median["upper"] / median["lower"]) == pytest.approx(2 * 1.96 * summary["sd"], rel=0.1)
 
 
-def test_a_cox_fit_predicts_from_its_baseline(data, lifelines):
+def test_a_cox_fit_predicts_from_its_baseline(data):
     cox = bf.fit(
         parse_spec('family = "cox"\nequations.interval = "faith"'), data, method="ml", progress=False
     )
     found = predict(cox, {"faith": ["a", "b $x$"]}).table.set_index(["quantity", "who"])
-    theirs = lifelines.CoxPHFitter().fit(data.table, "months", "closed", formula="faith")
-    survival = theirs.predict_survival_function(pd.DataFrame({"faith": ["a"]}), [24]).iloc[0, 0]
+    # lifelines 0.30.3: CoxPHFitter().fit(data.table, "months", "closed", formula="faith"), and then its
+    # predict_survival_function(pd.DataFrame({"faith": ["a"]}), [24]).
+    survival = 0.71524105235
     row = found.loc["birth_within_24", "faith=a"]
     assert row["mean"] == pytest.approx(1 - survival, abs=0.003)
     assert row["lower"] < row["mean"] < row["upper"] and "stopping" not in found.index

@@ -5,7 +5,7 @@ import pytest
 from bayes_fertility.analysis.checks.measures import ALL, Measure, Split
 
 
-def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights(lifelines):
+def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {
@@ -17,11 +17,12 @@ def test_shares_with_a_next_birth_match_lifelines_by_group_with_weights(lifeline
     )
     shares, cases = Measure("next birth", Split.bands("x", "x", [0.5]), [12, 30.5, 70])(frame)
     parts = [frame[frame["x"] < 0.5], frame[frame["x"] >= 0.5]]
-    fits = [
-        lifelines.KaplanMeierFitter().fit(part["months"], part["closed"], weights=part["weight"])
-        for part in parts
-    ]
-    assert shares == pytest.approx(np.concatenate([1 - fit.predict([12, 30.5, 70]) for fit in fits]))
+    # lifelines 0.30.3, for each part: 1 - KaplanMeierFitter().fit(months, closed, weights=weight).predict(t)
+    low, high = (
+        [0.0872451692989, 0.21911771796, 0.891447219346],
+        [0.120701119275, 0.321248103697, 0.831388369696],
+    )
+    assert shares == pytest.approx(low + high)
     assert list(cases) == [len(parts[0]), len(parts[0]), 0, len(parts[1]), len(parts[1]), 0]
 
 

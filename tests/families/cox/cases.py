@@ -14,7 +14,10 @@ def cox_spec(interval="x + z", **keys):
 
 
 def some_spells(mothers=60, step=6.0, sd=0.0, seed=1, each=3):
-    """Exponential spells with log hazard ratios 0.5 and -0.3, rounded up to multiples of ``step``."""
+    """Exponential spells with log hazard ratios 0.5 and -0.3, rounded up to multiples of ``step``.
+
+    Tests pin what lifelines computed from these very spells, so a change here needs new references.
+    """
     rng = np.random.default_rng(seed)
     mother = np.repeat(np.arange(mothers), each)
     x, z = rng.integers(0, 2, len(mother)), rng.normal(size=len(mother))

@@ -1,3 +1,10 @@
+"""Pinned coefficients are `params_` of `peer`, by lifelines 0.30.3.
+
+peer = CoxPHFitter().fit(spells.table[["months", "closed", "x", "z"]], "months", "closed")
+"""
+
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,50 +16,45 @@ from bayes_fertility.families.cox.simulate import replicate
 from tests.families.cox.cases import coefficients, cox_spec, inputs, repeated, some_spells
 
 
-def fitted_by(lifelines, spells):
-    peer = lifelines.CoxPHFitter().fit(spells.table[["months", "closed", "x", "z"]], "months", "closed")
-    return peer, coefficients(peer.params_)
-
-
-def test_efron_has_the_maximum_and_the_value_that_lifelines_finds(lifelines):
+def test_efron_has_the_maximum_and_the_value_that_lifelines_finds():
     spells = some_spells()
-    peer, point = fitted_by(lifelines, spells)
+    point = coefficients({"x": 0.609075293695, "z": -0.277265145715})
     problem = prepare(cox_spec(), spells)
     design = problem.equations["interval"].design
     out = problem.kernel(inputs(problem, design.predict(point.to_numpy())))
-    assert out.value == pytest.approx(peer.log_likelihood_, abs=1e-8)
+    assert out.value == pytest.approx(-667.1437949392803, abs=1e-8)  # peer.log_likelihood_
     np.testing.assert_allclose(design.pull_back(out.eta["interval"]), 0, atol=1e-3)
 
 
-def test_the_baseline_and_the_schoenfeld_test_match_lifelines(lifelines):
+def test_the_baseline_and_the_schoenfeld_test_match_lifelines():
     spells = some_spells(step=0)
-    peer, point = fitted_by(lifelines, spells)
+    point = coefficients({"x": 0.643905053228, "z": -0.264179605084})
     tables = derive(prepare(cox_spec(), spells), point, repeated(point)).tables
     baseline = tables["baseline"]
-    expected = peer.predict_survival_function(tables["typical"], times=baseline["months"])
-    np.testing.assert_allclose(baseline["survival"], expected[0], atol=1e-6)
+    # peer.predict_survival_function(tables["typical"], times=baseline["months"])
+    expected = pd.read_csv(Path(__file__).with_name("lifelines-baseline.csv"))
+    np.testing.assert_allclose(baseline["months"], expected["months"])
+    np.testing.assert_allclose(baseline["survival"], expected["survival"], atol=1e-6)
     assert ((baseline["lower"] < baseline["survival"]) & (baseline["survival"] < baseline["upper"])).all()
-    test = lifelines.statistics.proportional_hazard_test(
-        peer, spells.table[["months", "closed", "x", "z"]], "identity"
-    )
-    np.testing.assert_allclose(tables["schoenfeld"]["chi2"][:2], test.test_statistic, rtol=1e-3)
+    # statistics.proportional_hazard_test(peer, the same table, "identity").test_statistic
+    np.testing.assert_allclose(tables["schoenfeld"]["chi2"][:2], [0.240570396938, 0.900882671114], rtol=1e-3)
 
 
-def test_an_effect_that_fades_is_reported(lifelines):
+def test_an_effect_that_fades_is_reported():
     spells = some_spells(300, step=0)
     table = spells.table
     spells = spells.with_table(
         table.assign(months=np.where(table["x"], table["months"] ** 2 / 20, table["months"]))
     )
-    point = fitted_by(lifelines, spells)[1]
+    point = coefficients({"x": 0.366938784351, "z": -0.274786394053})
     derived = derive(prepare(cox_spec(), spells), point, repeated(point))
     assert derived.tables["schoenfeld"]["slope"][0] < 0
     assert "rejects proportional hazards" in derived.notices[0] and '"x"' in derived.notices[0]
 
 
-def test_the_baseline_follows_the_draws(lifelines):
+def test_the_baseline_follows_the_draws():
     spells, spec = some_spells(400), cox_spec()
-    point = fitted_by(lifelines, spells)[1]
+    point = coefficients({"x": 0.404555600717, "z": -0.220619684883})
     moved, problem = point + [0.1, -0.05], prepare(spec, spells)
     woman, months = pd.DataFrame({"x": [1], "z": [0.5]}), np.array([1.0, 24, 60, 999])
     near, exact = (

@@ -6,17 +6,23 @@ from tests.families.cox.cases import cox_spec, some_spells
 
 ML = Settings(method="ml", cores=1)
 
+# lifelines 0.30.3: CoxPHFitter().fit(spells.table, "months", "closed", formula="x + z"), and for clustered
+# errors cluster_col="mother". These are its params_, standard_errors_ and log_likelihood_.
+LIFELINES = {
+    False: ([0.566582592279, -0.163406931226], [0.169391554038, 0.0975013947038], -648.046641444),
+    True: ([0.558970600685, -0.174115482503], [0.15197243902, 0.10494197127], -636.262226402),
+}
 
-@pytest.mark.parametrize("clustered", [False, True])
-def test_estimates_and_errors_match_lifelines(clustered, lifelines):
+
+@pytest.mark.parametrize("clustered", LIFELINES)
+def test_estimates_and_errors_match_lifelines(clustered):
     # Lifelines leaves ties out of its robust errors, so those are compared without any.
     spells = some_spells(step=0 if clustered else 6, sd=0.8)
-    options = {"cluster_col": "mother"} if clustered else {}
-    peer = lifelines.CoxPHFitter().fit(spells.table, "months", "closed", formula="x + z", **options)
+    estimates, errors, log_likelihood = LIFELINES[clustered]
     fit = estimate(cox_spec(clustered_errors=clustered), spells, ML)
-    np.testing.assert_allclose(fit.summary["mean"], peer.params_, atol=2e-5)
-    np.testing.assert_allclose(fit.summary["sd"], peer.standard_errors_, rtol=1e-3)
-    assert fit.run["log_likelihood"] == pytest.approx(peer.log_likelihood_)
+    np.testing.assert_allclose(fit.summary["mean"], estimates, atol=2e-5)
+    np.testing.assert_allclose(fit.summary["sd"], errors, rtol=1e-3)
+    assert fit.run["log_likelihood"] == pytest.approx(log_likelihood)
 
 
 def test_the_unit_of_time_changes_nothing():
@@ -26,16 +32,14 @@ def test_the_unit_of_time_changes_nothing():
     np.testing.assert_allclose(months, years)
 
 
-def test_weights_count_only_when_they_are_asked_for(lifelines):
+def test_weights_count_only_when_they_are_asked_for():
     spells = some_spells()
     weighted = spells.with_table(spells.table.assign(weight=1.0 + spells.table["mother"] % 3))
     plain, ignored = (estimate(cox_spec(), data, ML).tables["baseline"] for data in (spells, weighted))
     np.testing.assert_allclose(plain["survival"], ignored["survival"])
     fit = estimate(cox_spec(), weighted, Settings(method="ml", cores=1, weighted=True))
-    peer = lifelines.CoxPHFitter().fit(
-        weighted.table, "months", "closed", formula="x + z", weights_col="weight"
-    )
-    np.testing.assert_allclose(fit.summary["mean"], peer.params_, atol=2e-5)
+    # lifelines 0.30.3: the same call on weighted.table, with weights_col="weight".
+    np.testing.assert_allclose(fit.summary["mean"], [0.591536727756, -0.256731450921], atol=2e-5)
 
 
 def test_nuts_recovers_the_coefficients_and_the_mother_sd():

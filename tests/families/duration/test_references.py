@@ -49,18 +49,24 @@ def test_cure_models_match_stata(shared_data, distribution):
     assert any("stopping share is an extrapolation" in text for text in fit.notices)
 
 
+# lifelines 0.30.3: the coefficient of "group[T.Poor]" and the log-likelihood, by LogNormalAFTFitter and its
+# two siblings, with fit(table, "months", "closed", formula="group", fit_options={"ftol": 1e-14}).
+LIFELINES = {
+    "lognormal": (-1.2828634395, -790.765065443),
+    "loglogistic": (-1.28826987283, -799.052285556),
+    "weibull": (-1.21221370703, -811.941906529),
+}
+
+
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-def test_covariates_match_lifelines(shared_data, distribution, lifelines):
+def test_covariates_match_lifelines(shared_data, distribution):
     table = breast_cancer(shared_data, "recyrs")
     fit, summary = ml(duration_spec("group", distribution=distribution), table)
-    fitters = (lifelines.LogNormalAFTFitter, lifelines.LogLogisticAFTFitter, lifelines.WeibullAFTFitter)
-    theirs = fitters[DISTRIBUTIONS.index(distribution)]().fit(
-        table, "months", "closed", formula="group", fit_options={"ftol": 1e-14}
-    )
+    theirs, log_likelihood = LIFELINES[distribution]
     ours = summary.loc["interval", "mean"]
     log_time_ratio = ours["group[T.Poor]"] / (-ours["shape"] if distribution == "weibull" else 1)
-    assert log_time_ratio == pytest.approx(theirs.params_.xs("group[T.Poor]", level=1).item(), abs=1e-3)
-    assert fit.run["log_likelihood"] == pytest.approx(theirs.log_likelihood_, abs=1e-4)
+    assert log_time_ratio == pytest.approx(theirs, abs=1e-3)
+    assert fit.run["log_likelihood"] == pytest.approx(log_likelihood, abs=1e-4)
     assert set(fit.tables["ratios"]["kind"]) == {
         "hazard ratio" if distribution == "weibull" else "time ratio"
     }

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,22 +11,20 @@ from tests.families.cox.cases import some_spells
 GROUPS = {"$x_$": "x == 1", "absent": "y > 0", "everyone": "x >= 0"}
 
 
-def test_curves_and_their_intervals_match_lifelines(lifelines):
+def test_curves_and_their_intervals_match_lifelines():
     table = some_spells().table
     curve = kaplan_meier(table, GROUPS).query("curve == 'others'").set_index("months")
-    peer = lifelines.KaplanMeierFitter().fit(
-        table["months"][table["x"] == 0], table["closed"][table["x"] == 0]
-    )
-    expected = peer.survival_function_.join(peer.confidence_interval_).join(peer.event_table["at_risk"])
+    # lifelines 0.30.3: KaplanMeierFitter().fit(months, closed) of the spells with x == 0. The columns are
+    # its survival_function_, confidence_interval_ and event_table["at_risk"].
+    expected = pd.read_csv(Path(__file__).with_name("lifelines-kaplan-meier.csv"), index_col="months")
     np.testing.assert_allclose(curve[["survival", "lower", "upper", "at_risk"]], expected.loc[curve.index])
 
 
-def test_the_log_rank_test_matches_lifelines_and_skips_what_it_cannot_split(lifelines):
+def test_the_log_rank_test_matches_lifelines_and_skips_what_it_cannot_split():
     table = some_spells().table
-    a, b = (table[table["x"] == value] for value in (0, 1))
-    peer = lifelines.statistics.logrank_test(a["months"], b["months"], a["closed"], b["closed"])
+    # lifelines 0.30.3: statistics.logrank_test of the spells with x == 0 against those with x == 1.
     (row,) = log_rank(table, GROUPS).itertuples()
-    assert (row.chi2, row.p) == pytest.approx((peer.test_statistic, peer.p_value))
+    assert (row.chi2, row.p) == pytest.approx((14.2390369843, 0.000160995910363))
 
 
 def test_descriptives_by_hand():
