@@ -3,9 +3,12 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 import bayes_fertility
-from bayes_fertility.spec import shipped_names
-from bayes_fertility.spec.load import FAMILIES
+from bayes_fertility.families import Family
+from bayes_fertility.spec import Spec, shipped_names
+from bayes_fertility.spec.load import FAMILIES, spec_class
 
 PACKAGE = Path(bayes_fertility.__file__).parent
 # Lowest first. A part may import only from the lines above its own. The longest name that fits counts.
@@ -74,11 +77,76 @@ def test_no_code_compares_with_a_papers_name():
     assert not found
 
 
-def test_every_family_has_the_same_files():
-    files = {name: {path.name for path in (PACKAGE / "families" / name).glob("*.py")} for name in FAMILIES}
-    assert all(
-        own >= {"spec.py", "prepare.py", "model.py", "simulate.py", "effects.py"} for own in files.values()
-    )
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_has_the_same_files(family):
+    def files(name):
+        return {path.stem for path in (PACKAGE / "families" / name).glob("[!_.]*")}
+
+    wanted = {"spec", "prepare", "model", "simulate", "effects", "predict", "kernel", "parts"}
+    assert files(family) - {"distribution"} == wanted
+    assert files(family) == files(FAMILIES[0])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_has_what_its_traits_promise(family):
+    kind, offered = spec_class(family), dir(Family(family).file("predict"))
+    needs = {"scenarios": ["simulator", "default_scenarios"], "curves": ["curves"]}
+    assert kind.PREDICTS and all(name in offered for what in kind.PREDICTS for name in needs[what])
+    assert ("per_mother" in offered) == kind.PARTIAL_LIKELIHOOD
+    assert "curves" not in kind.PREDICTS or Family(family).file("prepare").fitted_spells
+    assert "death_before" in kind.model_fields or hasattr(kind, "death_before")
+    assert set(kind.OUTCOME_KEYS) <= set(kind.model_fields) and kind.scales is not Spec.scales
+
+
+def test_nothing_outside_a_family_imports_from_it():
+    """A paper's model is written in its family's terms, so `models` may. `spells` is code that two share."""
+    private = [f"families.{name}." for name in FAMILIES]
+    found = {
+        (module, other)
+        for module, tree in sources()
+        for other in imported_modules(tree)
+        for folder in private + ["families.spells.spec."] * (not module.startswith("families."))
+        if f"{other}.".startswith(folder) and not module.startswith((folder, "models."))
+    }
+    assert not found
+
+
+def asks_for_the_family(node):
+    """Whether it compares a `.family`, looks something up by one, or probes a spec for a key."""
+    match node:
+        case ast.Compare(left=left, comparators=others):
+            sides = [left, *others]
+            families = [isinstance(side, ast.Attribute) and side.attr == "family" for side in sides]
+            return any(families) and not all(families)
+        case (
+            ast.Subscript(slice=ast.Attribute(attr="family"))
+            | ast.Match(subject=ast.Attribute(attr="family"))
+        ):
+            return True
+        case (
+            ast.Call(func=ast.Name(id="getattr"), args=[owner, _, _])
+            | ast.Call(func=ast.Name(id="hasattr"), args=[owner, _])
+        ):
+            return ast.unparse(owner).endswith("spec")
+    return False
+
+
+@pytest.mark.parametrize(
+    "code", ['spec.family == "cox"', "KINDS[spec.family]", 'getattr(fit.spec, "shift", 0)']
+)
+def test_asking_for_the_family_is_noticed(code):
+    assert asks_for_the_family(ast.parse(code, mode="eval").body)
+
+
+def test_nothing_outside_a_family_asks_which_it_has():
+    found = [
+        (module, ast.unparse(node))
+        for module, tree in sources()
+        if not module.startswith(tuple(f"families.{name}." for name in FAMILIES))
+        for node in ast.walk(tree)
+        if asks_for_the_family(node)
+    ]
+    assert not found
 
 
 def test_every_public_name_is_there_and_documented():

@@ -1,8 +1,7 @@
-"""Predictions from a `duration` or `cox` fit, for a given woman, a group or a mother in the data."""
+"""Predictions of survival curves, for a given woman, a group or a mother in the data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,9 +12,7 @@ from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.subjects import Subject, fitted_table, groups, mother_in, settings_of, women
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import InputError
-from bayes_fertility.families.cox.effects import cumulative_hazard
-from bayes_fertility.families.duration.parts.survival import IntervalDistribution, loadings_of
-from bayes_fertility.families.duration.spec import DurationSpec
+from bayes_fertility.families import families_with, family_of
 from bayes_fertility.families.spells.forecast import (
     Curves,
     Forecast,
@@ -24,7 +21,7 @@ from bayes_fertility.families.spells.forecast import (
     forecast,
     spell_log_chances,
 )
-from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.families.spells.random_effects import loadings_of
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.numerics import evenly
@@ -50,31 +47,6 @@ class Prediction:
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(index=False, float_format="{:.3f}".format), *self.notices])
-
-
-@dataclass(frozen=True)
-class _CoxCurves:
-    """A Cox model has no stopping. Its curves stay level after the last birth in the data."""
-
-    hazard: Callable[[pd.DataFrame, np.ndarray], np.ndarray]
-    frame: pd.DataFrame
-    last: float
-    known: dict[bytes, np.ndarray]
-    effect: np.ndarray | float = 0.0
-
-    @property
-    def stopping(self) -> np.ndarray:
-        return np.zeros((1, 1, 1))
-
-    def moved(self, interval: np.ndarray | float, stopping: np.ndarray | float = 0.0) -> "_CoxCurves":
-        return replace(self, effect=self.effect + np.asarray(interval)[..., None])
-
-    def log_survival(self, months: np.ndarray | float) -> np.ndarray:
-        times = np.minimum(np.atleast_1d(months), self.last)
-        if (key := times.tobytes()) not in self.known:
-            hazard = self.hazard(self.frame, times.ravel())
-            self.known[key] = hazard if times.ndim == 1 else np.diagonal(hazard, 0, 1, 2)[..., None]
-        return -self.known[key] * np.exp(self.effect)
 
 
 def predict(
@@ -138,8 +110,8 @@ def _require_sense(
     group: bool,
 ) -> None:
     checks = {
-        f"predictions are for the duration and cox families, and this fit is of {fit.spec.family}. "
-        "Use `counterfactual` for it.": isinstance(fit.spec, SpellsSpec),
+        f"predictions are for the {families_with('curves')} families, and this fit is of {fit.spec.family}. "
+        "Use `counterfactual` for it.": "curves" in fit.spec.PREDICTS,
         f"`waited` is a time from 0 up, not {waited}.": waited is None or 0 <= waited < np.inf,
         f"`within` is a time above 0, not {within}.": 0 < within < np.inf,
         f"`horizon` is a time above 0, not {horizon}.": horizon is None or 0 < horizon < np.inf,
@@ -154,15 +126,13 @@ def _require_sense(
 
 def _last_birth(fit: Fit) -> float:
     """The time beyond which the fit says nothing."""
-    return np.inf if isinstance(fit.spec, DurationSpec) else float(fit.tables["baseline"]["months"].max())
+    return float(fit.tables["baseline"]["months"].max()) if fit.spec.PARTIAL_LIKELIHOOD else np.inf
 
 
 def _horizon(fit: Fit, waited: float, asked: float | None) -> float:
-    if not isinstance(fit.spec, DurationSpec):
-        horizon, remedy = (
-            min(asked or np.inf, _last_birth(fit)),
-            "A Cox model's curve ends at the last birth.",
-        )
+    if fit.spec.PARTIAL_LIKELIHOOD:
+        horizon = min(asked or np.inf, _last_birth(fit))
+        remedy = "A Cox model's curve ends at the last birth."
     else:
         longest = float(fit.tables["covariates"].set_index("variable").loc["months", "highest"])
         horizon, remedy = asked or max(longest, 1.5 * waited), "Raise `horizon`."
@@ -172,9 +142,7 @@ def _horizon(fit: Fit, waited: float, asked: float | None) -> float:
 
 
 def _curves(fit: Fit, draws: pd.DataFrame, frame: pd.DataFrame) -> Curves:
-    if isinstance(fit.spec, DurationSpec):
-        return IntervalDistribution.of(fit.spec, draws, frame)
-    return _CoxCurves(partial(cumulative_hazard, fit.spec, fit.tables, draws), frame, _last_birth(fit), {})
+    return family_of(fit.spec).curves(fit.spec, fit.tables, draws, frame)
 
 
 def _forecast(

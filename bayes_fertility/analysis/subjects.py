@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import InputError, suggest
-from bayes_fertility.families.duration.prepare import fitted_spells
-from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.families.spells.intervals import spells_of
-from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.families import family_of
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode
 from bayes_fertility.inference.fits import Fit
@@ -87,7 +84,7 @@ def _named(*parts: str, setting: Setting) -> str:
 
 def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
     """The rows with the values set. A covariate that is newly switched on gets its usual date."""
-    switches = fit.spec.switches if isinstance(fit.spec, DurationSpec) else {}
+    switches = fit.spec.switches
     usual = {
         name: frame[name].where(frame[switch] != 0, fit.tables["typical"][name].iloc[0])
         for switch in switches.keys() & setting.keys()
@@ -106,8 +103,7 @@ def women(fit: Fit, settings: list[Setting]) -> list[Subject]:
 def fitted_table(fit: Fit, data: Data, also: frozenset[str] = frozenset()) -> pd.DataFrame:
     """The spells of the fit, with the further columns ``also`` where the data has them."""
     spec, data = select_and_recode(fit.spec, data.with_columns(also))
-    assert isinstance(spec, SpellsSpec)
-    return (fitted_spells(spec, data) if isinstance(spec, DurationSpec) else spells_of(spec, data)).table
+    return family_of(spec).fitted_spells(spec, data).table
 
 
 def groups(fit: Fit, data: Data, by: str | None, where: str | None, settings: list[Setting]) -> list[Subject]:

@@ -6,18 +6,26 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_fertility.spec.load import FAMILIES, spec_class
+
 if TYPE_CHECKING:
+    from collections.abc import Iterator, Mapping
+
     import numpy as np
     import pandas as pd
 
     from bayes_fertility.families.base import Derived, Method, Problem
-    from bayes_fertility.histories import Data
+    from bayes_fertility.families.scenarios import Simulator
+    from bayes_fertility.families.spells.forecast import Curves
+    from bayes_fertility.histories import Data, Spells
     from bayes_fertility.spec import Spec
+
+    Tables = Mapping[str, pd.DataFrame]  # a fit's, as `derive` gave them
 
 
 @dataclass(frozen=True)
 class Family:
-    """What the rest of the package may ask of a family."""
+    """What the rest of the package may ask of a family. Its traits are on its `Spec`."""
 
     name: str
 
@@ -42,6 +50,37 @@ class Family:
         """A simulated sample, as the spec's [twin] table describes it."""
         return self.file("simulate").simulate(spec, parameters, mothers, rng)
 
+    def simulator(self, spec: Spec, data: Data | None, tables: Tables, weighted: bool) -> Simulator:
+        """If it `PREDICTS` scenarios. ``tables`` is empty where there is no fit."""
+        return self.file("predict").simulator(spec, data, tables, weighted)
+
+    def default_scenarios(self, spec: Spec) -> dict[str, dict[str, Any]]:
+        """If it `PREDICTS` scenarios: those of a spec without [scenarios]."""
+        return self.file("predict").default_scenarios(spec)
+
+    def curves(self, spec: Spec, tables: Tables, draws: pd.DataFrame, frame: pd.DataFrame) -> Curves:
+        """If it `PREDICTS` curves: those of each row of covariates, with random effects of zero."""
+        return self.file("predict").curves(spec, tables, draws, frame)
+
+    def fitted_spells(self, spec: Spec, data: Data) -> Spells:
+        """If it `PREDICTS` curves: the spells from which a group or a mother is picked."""
+        return self.file("prepare").fitted_spells(spec, data)
+
+    def per_mother(
+        self, problem: Problem, draws: pd.DataFrame, effects: np.ndarray, cluster: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """If it has a `PARTIAL_LIKELIHOOD`, which doesn't factor: what each mother adds to it, by draw.
+
+        ``effects`` has the axes (draw, equation, cluster), and ``cluster`` is each mother's, or empty.
+        """
+        return self.file("predict").per_mother(problem, draws, effects, cluster)
+
 
 def family_of(spec: Spec) -> Family:
     return Family(spec.family)
+
+
+def families_with(prediction: str) -> str:
+    """Those whose `PREDICTS` has it, in words."""
+    *others, last = (name for name in FAMILIES if prediction in spec_class(name).PREDICTS)
+    return f"{', '.join(others)} and {last}".removeprefix(" and ")

@@ -40,10 +40,7 @@ def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
         data = _without(data.with_notice(_recognised(replication)), replication.covariates)
 
     # Some families pick their rows by a condition of their own, which may name covariates too.
-    conditions = [
-        getattr(spec, "sample", None) or "1",
-        *(rule for rules in sample.values() for rule in rules),
-    ]
+    conditions = [spec.row_condition or "1", *(rule for rules in sample.values() for rule in rules)]
     substitutes = [substitute.by for substitute in recipe.substitutes.values()]
     wanted = spec.variables.union(recipe.also, substitutes, *map(variables_of, conditions))
     data = _with_covariates(data, covariates, _replication_recodes(recipe, covariates), wanted)

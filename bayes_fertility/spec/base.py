@@ -1,12 +1,14 @@
 """The keys that every family's spec has, and how variants and changes are laid over them."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+import pandas as pd
 from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.formula import Formula, parse_formula
 from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.priors import Prior, nested_priors
@@ -19,6 +21,24 @@ from bayes_fertility.spec.simulation import Simulation
 class EffectLevels(Section):
     mother: bool = False
     cluster: bool = False
+
+
+class Scale(NamedTuple):
+    """How to read an equation. Its coefficients are logs of ratios, unless the effects are ``marginal``."""
+
+    heading: str
+    subject: str  # with its verb
+    words: tuple[str, str] = ("lower", "higher")
+    marginal: bool = False
+    seasons: tuple[str, str] | None = None  # its outcome in the fit's `seasons` table, and the words for it
+
+
+INTERVAL = Scale("Time to the next birth", "the next interval is", ("shorter", "longer"))
+HAZARD = Scale(INTERVAL.heading, "the hazard of the next birth is")
+
+
+def death_heading(months: int) -> str:
+    return f"Death before {months} {'month' if months == 1 else 'months'}"
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,8 +58,18 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 class Spec(Section):
     """A model: its family, equations, random effects and priors, with one of its variants applied."""
 
-    REQUIRED: ClassVar[tuple[str, ...]] = ()
+    # A family states its traits by overriding these, and the members from `effect_structure` to `scales`.
+    REQUIRED: ClassVar[tuple[str, ...]] = ()  # equations
     OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    OUTCOME_KEYS: ClassVar[tuple[str, ...]] = ()  # those that decide what the likelihood is a probability of
+    PREDICTS: ClassVar[tuple[str, ...]] = ()  # what its predict.py offers: "scenarios", "curves" or both
+    SCENARIOS_NEED_DATA: ClassVar[bool] = True  # false if a fit's tables are enough
+    PARTIAL_LIKELIHOOD: ClassVar[bool] = False  # its baseline is a step function taken from the data
+    SEASONAL: ClassVar[bool] = False  # whether its checks look at calendar months
+    REPLICATES: ClassVar[int] = 100  # of a predictive check, by default
+
+    if TYPE_CHECKING:
+        death_before: int  # every family has it: `died` means a death before this many months
 
     family: str
     title: str = ""
@@ -159,6 +189,29 @@ class Spec(Section):
     def time_unit(self) -> str:
         return "months"
 
+    @property
+    def row_condition(self) -> str | None:
+        """A condition by which the family picks its rows, after the recipe has picked the mothers."""
+        return None
+
+    @property
+    def rain_lags(self) -> dict[str, tuple[int, ...]]:
+        """The lags of each rain variable in the equations."""
+        return {}
+
+    @property
+    def switches(self) -> dict[str, Expression]:
+        """The date of each covariate that is switched on during a spell."""
+        return {}
+
+    def observed_until(self, births: pd.DataFrame) -> pd.Series:
+        """For each row, the month in which the model stops following the mother."""
+        return births["observed_until"]
+
+    def scales(self) -> dict[str, Scale]:
+        """How a report words each equation's effects, in the order in which it shows them."""
+        return {}
+
     def overview(self) -> dict[str, str]:
         """The family, the random effects and the family's simple keys, as text."""
         levels = [level for level, on in self.effects if on]
@@ -174,8 +227,6 @@ class Spec(Section):
         return {name: text for name, text in found.items() if text}
 
     def _repr_html_(self) -> str:
-        import pandas as pd
-
         settings = "; ".join(f"{name}: {text}" for name, text in self.overview().items())
         variants = f"Variants: {', '.join(self.variants)}" * bool(self.variants)
         formulas = [(name, " ".join(text.split())) for name, text in self.equations.items()]

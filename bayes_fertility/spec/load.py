@@ -49,10 +49,11 @@ def parse_spec(
     if family not in FAMILIES:
         cause = "family: is required" if family is None else f'family: "{family}" is unknown'
         raise SpecError(f"{name}: {cause}; {suggest(str(family), FAMILIES)}")
-    kind: type[Spec] = getattr(
-        import_module(f"bayes_fertility.families.{family}.spec"), f"{family.title()}Spec"
-    )
-    return kind.assemble(keys, name, text, variant, changes, home)
+    return spec_class(family).assemble(keys, name, text, variant, changes, home)
+
+
+def spec_class(family: str) -> type[Spec]:
+    return getattr(import_module(f"bayes_fertility.families.{family}.spec"), f"{family.title()}Spec")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -95,13 +95,13 @@ class Episodes:
             **{group_column(name): table[name] for name in self._columns},
         )
         if "died" not in table and "death_age" in table:
-            frame["died"] = table["death_age"] < getattr(self.spec, "death_before", np.inf)
+            frame["died"] = table["death_age"] < self.spec.death_before
         return _with_earlier(frame.astype({"closed": float}))
 
     def _of_histories(self, data: Data) -> pd.DataFrame:
         table = self._while_observed(data.table.filter(_OF_A_BIRTH))
         names = ["order", "died", "preceding_interval", "previous_died", *self._of_births]
-        births = birth_variables(Histories(table), getattr(self.spec, "death_before", np.inf), names)
+        births = birth_variables(Histories(table), self.spec.death_before, names)
         mother, born = births["mother"], births["born"]
         closed = mother.duplicated(keep="last")
         months = born.shift(-1).where(closed, births["observed_until"]) - born
@@ -122,9 +122,7 @@ class Episodes:
 
     def _while_observed(self, table: pd.DataFrame) -> pd.DataFrame:
         """Births and deaths up to where the spec ends observation."""
-        end = table["observed_until"] - getattr(self.spec, "leave_out_last", 0)
-        if age := getattr(self.spec, "until_age", None):
-            end = np.minimum(end, np.floor(table["mother_born"] + 12 * age))
+        end = self.spec.observed_until(table)
         death_age = table["death_age"].where(table["born"] + table["death_age"] <= end)
         return table.assign(observed_until=end, death_age=death_age)[table["born"] <= end]
 

@@ -1,6 +1,6 @@
-"""A fit with its data beside it again."""
+"""A fit with its data beside it again, and each mother's log-likelihood under it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,12 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError
-from bayes_fertility.families.base import Method, Problem
+from bayes_fertility.families import family_of
+from bayes_fertility.families.base import Kernel, Method, Problem
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import prepare
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.inference.quadrature import size_quadrature
+from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.formula import level_name
+
+TOLERANCE = 0.5  # of the summed log-likelihood; a comparison heeds only differences above 4
+_SIZING_DRAWS = 4
 
 
 @dataclass(frozen=True)
@@ -59,3 +65,22 @@ class Fitted:
         saved = self.fit.tree["effects"]["cluster_effect"].sel(cluster_id=labels)
         effects = saved.transpose("chain", "draw", "effect", "cluster_id").to_numpy()
         return effects.reshape(-1, *effects.shape[2:])[rows].astype(float)
+
+
+def per_draw(fitted: Fitted, draws: pd.DataFrame, effects: np.ndarray) -> Iterator[np.ndarray]:
+    """Each mother's marginal log-likelihood at each of ``draws``, given that draw's cluster ``effects``."""
+    likelihood = fitted.likelihood
+    if fitted.fit.spec.PARTIAL_LIKELIHOOD:
+        return family_of(fitted.fit.spec).per_mother(fitted.problem, draws, effects, likelihood.cluster)
+    vectors = np.array([likelihood.layout.vector(parameters) for _, parameters in draws.iterrows()])
+    some = evenly(np.arange(len(draws)), _SIZING_DRAWS)
+
+    def totals(kernel: Kernel) -> np.ndarray:
+        trial = likelihood.with_kernel(kernel)
+        return np.array([trial(vectors[i], effects[i]).value for i in some])
+
+    sizing = size_quadrature(
+        likelihood.kernel, totals, TOLERANCE, lambda errors: float(np.abs(errors).mean())
+    )
+    sized = likelihood.with_kernel(sizing.kernel)
+    return (sized(vector, effect).per_mother for vector, effect in zip(vectors, effects, strict=True))

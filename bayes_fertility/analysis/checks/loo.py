@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from bayes_fertility.analysis.checks import pointwise
-from bayes_fertility.analysis.checks.fitted import Fitted
+from bayes_fertility.analysis.checks.fitted import Fitted, per_draw
 from bayes_fertility.analysis.checks.result import Finding, Verdict
 from bayes_fertility.common.progress import Progress
 from bayes_fertility.errors import InputError
@@ -69,9 +68,7 @@ def scores_of(fitted: Fitted, progress: Progress) -> Scores:
         count = int(np.clip(_BUDGET / len(mothers), _ENOUGH, MOST_DRAWS))
         rows = evenly(np.arange(len(fitted.fit.draws)), count)
         values = np.empty((len(rows), len(mothers)))
-        for i, row in enumerate(
-            pointwise.per_draw(fitted, fitted.draws.iloc[rows], fitted.cluster_effects(rows))
-        ):
+        for i, row in enumerate(per_draw(fitted, fitted.draws.iloc[rows], fitted.cluster_effects(rows))):
             progress("Leaving out each mother", i, len(rows))
             values[i] = row
     return Scores(importance_sampled(values).set_axis(mothers), len(values))
@@ -105,8 +102,8 @@ def _by_newton_step(fitted: Fitted) -> pd.DataFrame:
     surface, point = Surface(fitted.likelihood), fitted.fit.point
     at = surface.coordinates.point(point)
     surface.size_quadrature(at)
-    if fitted.problem.spec.family == "cox":
-        [own] = pointwise.per_draw(fitted, point.to_frame().T, fitted.cluster_effects(np.zeros(1, dtype=int)))
+    if fitted.problem.spec.PARTIAL_LIKELIHOOD:
+        [own] = per_draw(fitted, point.to_frame().T, fitted.cluster_effects(np.zeros(1, dtype=int)))
     else:
         own = surface.laplace(surface.coordinates.vector(at)).per_mother
     information, scores = surface.information(at)

@@ -28,8 +28,6 @@ Fits = Sequence[Fit] | Mapping[str, Fit]
 Source: TypeAlias = Data | pd.DataFrame | str | Path | None
 Groups = str | Sequence[str] | None
 
-REPLICATES = 100
-MONTHLY_REPLICATES = 50  # each steps through every month of every life
 FEWEST_REPLICATES = 20
 _PRIOR_DRAWS = 500
 
@@ -133,8 +131,7 @@ def _own_checks(
     fit, episodes = fitted.fit, Episodes(fitted, groups)
     topics, notices = posterior_topics(episodes, groups), list(episodes.notices)
     posterior_rng, prior_rng = np.random.default_rng(seed).spawn(2)
-    usual = MONTHLY_REPLICATES if fit.spec.family == "monthly" else REPLICATES
-    count, findings = count or usual, []
+    count, findings = count or fit.spec.REPLICATES, []
     if not fit.converged:
         findings.append(
             Finding("convergence", "warn", "The fit has not converged, so trust no check of it yet.")
@@ -158,9 +155,8 @@ def _own_checks(
     progress("Drawing from the priors", 0, None)
     prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
     if not fitted.extended:
-        findings.append(
-            prior_predictive(episodes, prior[: max(count, usual)], fit.point, prior_rng, progress)
-        )
+        some = prior[: max(count, fit.spec.REPLICATES)]
+        findings.append(prior_predictive(episodes, some, fit.point, prior_rng, progress))
     if fit.run["weighted"]:
         sentence = (
             "The priors' influence was not measured: a weighted fit's draws are stretched after sampling."

@@ -76,7 +76,7 @@ def posterior_topics(episodes: Episodes, by: Sequence[str]) -> dict[str, Topic]:
     order = Split.at("birth order", "order", range(2, _LAST_ORDER + 1), orders)
 
     # A Cox model takes its baseline from the data, so all intervals together can't disagree with it.
-    splits = [ALL] * (episodes.spec.family != "cox")
+    splits = [] if episodes.spec.PARTIAL_LIKELIHOOD else [ALL]
     splits += [_FATE] if "died" in frame and frame["died"].nunique() > 1 else []
     splits += [_predictor(frame)] if PREDICTOR in frame and frame[PREDICTOR].nunique() > 1 else []
     topics = {
@@ -127,7 +127,7 @@ def _of_whole_lives(episodes: Episodes, order: Split) -> dict[str, Topic]:
             _heterogeneity(episodes, "try terms for earlier deaths"),
         ),
     }
-    if episodes.spec.family == "monthly":
+    if episodes.spec.SEASONAL:
         topics["seasons"] = Topic(
             "the seasons of births and deaths",
             [Measure("births", _SEASON), Measure("deaths", _SEASON)],
@@ -139,7 +139,7 @@ def _of_whole_lives(episodes: Episodes, order: Split) -> dict[str, Topic]:
 def prior_measures(episodes: Episodes) -> list[Measure]:
     """A few broad shares, which any usable prior must allow."""
     frame, times = episodes.observed, _times(episodes)
-    if episodes.spec.family == "cox":  # its priors say who comes first, and nothing of when
+    if episodes.spec.PARTIAL_LIKELIHOOD:  # its priors say who comes first, and nothing of when
         return [Measure("early births", _predictor(frame), [times[3]])]
     births = Measure("next birth", ALL, sorted({times[1], times[3], times[6]}))
     return [births, Measure("deaths", ALL)] if episodes.whole_lives else [births]

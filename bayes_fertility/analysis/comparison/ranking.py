@@ -12,18 +12,6 @@ from bayes_fertility.errors import DataError
 from bayes_fertility.inference.fits.fit import Fit, by_name
 from bayes_fertility.spec import published
 
-# Keys of a spec that decide what the likelihood is a probability of.
-_OUTCOME_KEYS = (
-    "death_before",
-    "windows",
-    "window",
-    "until_age",
-    "sterilisation",
-    "parities",
-    "children",
-    "ties",
-)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking:
@@ -105,10 +93,10 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
     problems += differing("family", lambda fit: fit.spec.family)
     problems += differing("the use of weights", lambda fit: bool(fit.run.get("weighted")))
     if not problems:
-        for key in _OUTCOME_KEYS:
+        for key in next(iter(fits.values())).spec.OUTCOME_KEYS:
             problems += differing(
                 f"`{key}`, which changes what is predicted",
-                lambda fit: getattr(fit.spec, key, None),  # noqa: B023
+                lambda fit: getattr(fit.spec, key),  # noqa: B023
             )
     problems += [
         f"{name} has no log-likelihood; fit it with --method ml"

@@ -1,13 +1,4 @@
-"""What a family hands to the counterfactual engine, and what the engine gives back.
-
-A family plugs in with a module named in `SIMULATORS`, which has::
-
-    NEEDS_DATA: bool    # whether a saved fit needs its survey rows again
-    def simulator(spec, data | None, tables, weighted) -> Simulator    # `tables` are the fit's
-    def default_scenarios(spec) -> dict[str, dict]    # optional: for a spec without [scenarios]
-
-Combining scenarios, changing parameters, benchmarks, intervals and files are written once, for all.
-"""
+"""The results of scenarios, and their files."""
 
 import json
 from collections.abc import Mapping
@@ -19,7 +10,6 @@ import pandas as pd
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.common.files import write_csv, write_text
 
-SIMULATORS = {"sequence": "histories", "monthly": "rain"}
 ABOUT = "counterfactuals.json"
 HOW_TO_READ = "Where a row has a change in %, the columns after it refer to that; elsewhere, to the level."
 

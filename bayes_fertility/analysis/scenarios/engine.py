@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +9,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_fertility.analysis import simulation
-from bayes_fertility.analysis.scenarios.base import SIMULATORS, Counterfactuals
+from bayes_fertility.analysis.scenarios.base import Counterfactuals
 from bayes_fertility.analysis.scenarios.changes import changed_draws
 from bayes_fertility.analysis.scenarios.resolving import runnable, with_benchmarks, with_scenarios
 from bayes_fertility.analysis.scenarios.summary import REPLACEMENT, published_notes, summarise, with_published
 from bayes_fertility.errors import InputError, SpecError
-from bayes_fertility.families import family_of
+from bayes_fertility.families import Family, families_with, family_of
 from bayes_fertility.families.scenarios import Simulator, World
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import prepare
@@ -47,9 +46,9 @@ def counterfactual(
     ``data`` must be what was fitted. A fit to simulated data needs none, nor does one of the monthly family.
     """
     family = _family(fit.spec)
-    if family.NEEDS_DATA or data is not None:
+    if fit.spec.SCENARIOS_NEED_DATA or data is not None:
         data = simulation.data_of(fit, data)
-    if family.NEEDS_DATA and data is not None:
+    if fit.spec.SCENARIOS_NEED_DATA and data is not None:
         data = prepare(fit.spec, data).data
     simulator = family.simulator(fit.spec, data, fit.tables, bool(fit.run.get("weighted")))
     count = min(_draw_count(draws, simulator), len(fit.draws))
@@ -100,14 +99,14 @@ def _women(spec: Spec, source: str, twin_of: str | None) -> str:
     return "its simulated sample" if twin_of == simulation.simulation_name(spec) else source
 
 
-def _family(spec: Spec) -> ModuleType:
-    if spec.family not in SIMULATORS:
+def _family(spec: Spec) -> Family:
+    if "scenarios" not in spec.PREDICTS:
         raise SpecError(
             f"{spec.name} is of the {spec.family} family, which models single intervals and so has no "
-            f"scenarios; only {' and '.join(SIMULATORS)} models do. To compare intervals between kinds of "
+            f"scenarios; only {families_with('scenarios')} models do. To compare intervals between kinds of "
             "women, use `bayes-fertility predict`."
         )
-    return family_of(spec).file("predict")
+    return family_of(spec)
 
 
 def _fitted_rows(spec: Spec, data: Data, parameters: pd.Series) -> tuple[Spec, Data]:
@@ -142,9 +141,7 @@ def _run(
     if seed < 0:
         raise InputError(f"A seed is a whole number from 0 up, not {seed}.")
     published_rows = published.rows_for(spec, "simulation")
-    added = given or (
-        {} if spec.scenarios else getattr(_family(spec), "default_scenarios", lambda _: {})(spec)
-    )
+    added = given or ({} if spec.scenarios else family_of(spec).default_scenarios(spec))
     chosen = with_scenarios(spec, added) if added else spec
     if not chosen.scenarios:
         raise SpecError(f"{spec.name} has no [scenarios]. Add some to it, or give a file of them.")

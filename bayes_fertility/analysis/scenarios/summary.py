@@ -18,14 +18,14 @@ COLUMNS = [
 ]
 
 
-class Estimate(NamedTuple):
+class OutcomeEstimate(NamedTuple):
     mean: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     mc_error: np.ndarray
 
 
-def estimate(values: np.ndarray, posterior: bool) -> Estimate:
+def estimate(values: np.ndarray, posterior: bool) -> OutcomeEstimate:
     """The mean and 95% interval of an outcome's expected value. The first two axes are draw and part.
 
     A draw's value is its expectation plus the noise of one simulated sample. Half the difference between
@@ -44,7 +44,7 @@ def estimate(values: np.ndarray, posterior: bool) -> Estimate:
         lower, upper = mean + kept * (np.quantile(whole, [0.025, 0.975], axis=0) - mean)
     if not posterior:
         lower = upper = np.full_like(mean, np.nan)
-    return Estimate(mean, lower, upper, np.sqrt(total / count))
+    return OutcomeEstimate(mean, lower, upper, np.sqrt(total / count))
 
 
 def _figures(values: np.ndarray, benchmark: np.ndarray | None, posterior: bool) -> dict[str, np.ndarray]:

@@ -91,3 +91,6 @@ def _require_overlap(sets: RiskSets, design: Design, source: str) -> None:
                 break
     if problems:
         raise DataError.listing(source, problems)
+
+
+fitted_spells = spells_of

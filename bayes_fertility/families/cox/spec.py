@@ -1,10 +1,11 @@
 """The keys of a `cox` spec."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
 from bayes_fertility.families.spells.spec import SpellsSimulation, SpellsSpec
+from bayes_fertility.spec.base import HAZARD, Scale
 from bayes_fertility.spec.section import ExpressionText
 
 Ties = Literal["breslow", "efron", "exact-marginal"]
@@ -31,8 +32,9 @@ class CoxSimulation(SpellsSimulation):
 class CoxSpec(SpellsSpec):
     """Proportional hazards with a free baseline. Coefficients are log hazard ratios."""
 
-    REQUIRED: ClassVar[tuple[str, ...]] = ("interval",)
-    USES_WINDOWS: ClassVar[bool] = False
+    OUTCOME_KEYS = ("death_before", "window", "parities", "children", "ties")
+    PARTIAL_LIKELIHOOD = True
+    USES_WINDOWS = False
 
     ties: Ties = "efron"
     # Whether maximum likelihood clusters its standard errors by mother, or takes the inverse information.
@@ -40,3 +42,6 @@ class CoxSpec(SpellsSpec):
     # Conditions on a spell, by name. Each gets two Kaplan-Meier curves and a log-rank test between them.
     groups: dict[str, ExpressionText] = {}
     twin: CoxSimulation | None = None
+
+    def scales(self) -> dict[str, Scale]:
+        return {"interval": HAZARD}

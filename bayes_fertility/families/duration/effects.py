@@ -5,13 +5,14 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 from bayes_fertility.families.base import Derived, Inputs, Problem
-from bayes_fertility.families.duration.parts.survival import IntervalDistribution, loadings_of
+from bayes_fertility.families.duration.parts.survival import IntervalDistribution
 from bayes_fertility.families.duration.parts.timeline import switch_dates
 from bayes_fertility.families.duration.prepare import LATER_BIRTHS, extra_variables
 from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.spells.forecast import Mixture, band, forecast
 from bayes_fertility.families.spells.intervals import bounds
 from bayes_fertility.families.spells.profiles import covariate_table, profile_frame, typical
+from bayes_fertility.families.spells.random_effects import loadings_of
 from bayes_fertility.families.spells.ratios import ratio_table
 from bayes_fertility.families.spells.statistics import POOLED, as_quantities, descriptives
 from bayes_fertility.histories import Spells

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayes_fertility.families.duration.parts.survival import IntervalDistribution, loadings_of
+from bayes_fertility.families.duration.parts.survival import IntervalDistribution
 from bayes_fertility.families.duration.prepare import fitted_spells
 from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.spells.forecast import Mixture, spell_log_chances
 from bayes_fertility.families.spells.intervals import mother_index
-from bayes_fertility.families.spells.random_effects import node_at, over_earlier, quantiles
+from bayes_fertility.families.spells.random_effects import loadings_of, node_at, over_earlier, quantiles
 from bayes_fertility.families.spells.simulate import simulate_spells
 from bayes_fertility.families.spells.statistics import censoring_times
 from bayes_fertility.histories import Data, Spells

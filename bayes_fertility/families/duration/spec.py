@@ -1,10 +1,11 @@
 """The keys of the `duration` family: a parametric model of the time to the next birth."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from bayes_fertility.families.spells.spec import SpellsSpec
+from bayes_fertility.spec.base import HAZARD, INTERVAL, Scale
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.section import ExpressionText
@@ -13,8 +14,8 @@ from bayes_fertility.spec.section import ExpressionText
 class DurationSpec(SpellsSpec):
     """`interval` predicts the log time (for a Weibull, the log hazard); `stopping` the logit of no birth."""
 
-    REQUIRED: ClassVar[tuple[str, ...]] = ("interval",)
-    OPTIONAL: ClassVar[tuple[str, ...]] = ("stopping",)
+    OPTIONAL = ("stopping",)
+    OUTCOME_KEYS = ("death_before", "windows", "window", "parities", "children")
 
     distribution: Literal["lognormal", "loglogistic", "weibull"] = "lognormal"
     shift: float = Field(0.0, ge=0, allow_inf_nan=False)  # no birth comes sooner
@@ -53,6 +54,12 @@ class DurationSpec(SpellsSpec):
 
     @property
     def switches(self) -> dict[str, Expression]:
-        """The date of each covariate of `acts_from` that the interval equation uses."""
         used = self.formulas["interval"].variables
         return {name: Expression(text) for name, text in self.acts_from.items() if name in used}
+
+    def scales(self) -> dict[str, Scale]:
+        shifted = INTERVAL._replace(subject=f"the wait beyond the first {self.shift:g} {self.unit} is")
+        return {
+            "interval": HAZARD if self.distribution == "weibull" else shifted if self.shift else INTERVAL,
+            "stopping": Scale("Stopping", "the odds of having no more children are"),
+        }

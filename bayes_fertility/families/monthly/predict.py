@@ -18,7 +18,6 @@ from bayes_fertility.histories import Data, century_month
 from bayes_fertility.spec.formula import level_name
 from bayes_fertility.spec.scenarios import BENCHMARK
 
-NEEDS_DATA = False
 OUTCOMES = {
     "births": "Births in the cohort",
     "deaths": "Child deaths in the cohort",

@@ -2,9 +2,10 @@
 
 from typing import Annotated, ClassVar, Self
 
+import pandas as pd
 from pydantic import Field, FiniteFloat, model_validator
 
-from bayes_fertility.spec.base import Spec
+from bayes_fertility.spec.base import Scale, Spec, death_heading
 from bayes_fertility.spec.expressions import lagged
 from bayes_fertility.spec.scenarios import Scenario, Value
 from bayes_fertility.spec.section import Section
@@ -74,7 +75,12 @@ class MonthlyScenario(Scenario):
 class MonthlySpec(Spec):
     """A logit for a birth in each month of a woman's life, and one for each child's death."""
 
-    REQUIRED: ClassVar[tuple[str, ...]] = ("birth", "mortality")
+    REQUIRED = ("birth", "mortality")
+    OUTCOME_KEYS = ("death_before", "windows")
+    PREDICTS = ("scenarios",)
+    SCENARIOS_NEED_DATA = False
+    SEASONAL = True
+    REPLICATES = 50  # each steps through every month of every life
 
     death_before: Annotated[int, Field(ge=1, le=MAX_LAG)] = 24
     first_age: Annotated[int, Field(ge=0, le=50)] = 13  # risk starts in the month of this birthday
@@ -99,5 +105,16 @@ class MonthlySpec(Spec):
 
     @property
     def rain_lags(self) -> dict[str, tuple[int, ...]]:
-        """The lags of each rain variable in the equations."""
         return {name: found[1] for name in sorted(self.variables) if (found := lagged(name))}
+
+    def observed_until(self, births: pd.DataFrame) -> pd.Series:
+        return births["observed_until"] - self.leave_out_last
+
+    def scales(self) -> dict[str, Scale]:
+        births = ("birth_rate", "births per woman-year range")
+        deaths = ("mortality", "deaths per 100 children range, by month of birth,")
+        heading = death_heading(self.death_before)
+        return {
+            "birth": Scale("Births", "the odds of a birth in a month are", seasons=births),
+            "mortality": Scale(heading, "the odds of the child's death are", seasons=deaths),
+        }

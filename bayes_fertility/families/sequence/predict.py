@@ -20,7 +20,6 @@ from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import LEVELS
 from bayes_fertility.spec.scenarios import Value
 
-NEEDS_DATA = True
 ROWS = 120_000  # mothers times draws in one batch: enough to hide Python's overhead
 
 

@@ -2,9 +2,10 @@
 
 from typing import Annotated, ClassVar, Literal
 
+import pandas as pd
 from pydantic import Field, FiniteFloat
 
-from bayes_fertility.spec.base import Spec
+from bayes_fertility.spec.base import INTERVAL, Scale, Spec, death_heading
 from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.scenarios import Scenario, Value
 from bayes_fertility.spec.simulation import Margin, Share, Simulation
@@ -42,8 +43,10 @@ class SequenceScenario(Scenario):
 class SequenceSpec(Spec):
     """Each birth is followed by the child's death or survival, the choice to go on, and an interval."""
 
-    REQUIRED: ClassVar[tuple[str, ...]] = ("mortality", "first_mortality", "interval")
-    OPTIONAL: ClassVar[tuple[str, ...]] = ("continuation",)
+    REQUIRED = ("mortality", "first_mortality", "interval")
+    OPTIONAL = ("continuation",)
+    OUTCOME_KEYS = ("death_before", "windows", "until_age", "sterilisation")
+    PREDICTS = ("scenarios",)
 
     death_before: int = Field(default=1, ge=1)  # a death counts if its age in completed months is less
     mortality_errors: Literal["probit", "logit"] = "probit"
@@ -59,3 +62,14 @@ class SequenceSpec(Spec):
     def effect_structure(self) -> EffectStructure:
         own = tuple(name for name in ("mortality", "interval", "continuation") if name in self.equations)
         return EffectStructure(own, first_birth="first_mortality", link=self.first_loading)
+
+    def observed_until(self, births: pd.DataFrame) -> pd.Series:
+        last = (births["mother_born"] + 12 * self.until_age) // 1 if self.until_age else None
+        return births["observed_until"].clip(upper=last)
+
+    def scales(self) -> dict[str, Scale]:
+        return {
+            "mortality": Scale(death_heading(self.death_before), "the risk of death is", marginal=True),
+            "interval": INTERVAL,
+            "continuation": Scale("Having another child", "the chance of another birth is", marginal=True),
+        }

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayes_fertility.spec.parameters import LEVELS
+from bayes_fertility.spec.parameters import LEVELS, EffectStructure, lower_factor
 
 
 def over_earlier(table: pd.DataFrame, mother: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -33,3 +33,12 @@ def quantiles(table: pd.DataFrame, parameters: pd.Series, rng: np.random.Generat
 def node_at(chances: np.ndarray, quantile: np.ndarray) -> np.ndarray:
     """The node at each spell's ``quantile``, from ``chances`` of (rising nodes, spells)."""
     return (chances.cumsum(axis=0)[:-1] < quantile).sum(axis=0)
+
+
+def loadings_of(
+    structure: EffectStructure, draws: pd.DataFrame, levels: tuple[str, ...] = LEVELS
+) -> np.ndarray:
+    """By draw, the loadings of the sum of a woman's effects at these levels."""
+    own = draws.loc[:, draws.columns.get_level_values(0).isin(levels)]
+    per_level = ([structure.loadings(row, level) for level in levels] for _, row in own.iterrows())
+    return np.array([lower_factor(np.sum([part @ part.T for part in parts], axis=0)) for parts in per_level])

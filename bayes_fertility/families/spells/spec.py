@@ -27,6 +27,8 @@ class SpellsSimulation(Simulation):
 class SpellsSpec(Spec):
     """Which intervals are fitted, and how they follow from a birth history."""
 
+    REQUIRED = ("interval",)
+    PREDICTS = ("curves",)
     # Whether the likelihood can take an uncertain date as interval-censored. If not, the imputed date is
     # used.
     USES_WINDOWS: ClassVar[bool] = True
@@ -44,3 +46,7 @@ class SpellsSpec(Spec):
     @classmethod
     def _false_means_all(cls, value: object) -> object:
         return None if value is False else value
+
+    @property
+    def row_condition(self) -> str | None:
+        return self.sample

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.report.contrasts import Contrast, change, contrasts
+from bayes_fertility.spec.base import Scale
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import Key
 
@@ -15,17 +16,7 @@ MAIN = 4  # effects shown for each equation, chosen without a look at their size
 
 
 @dataclass(frozen=True)
-class Scale:
-    """How to read an equation. Its coefficients are logs of ratios, unless the effects are ``marginal``."""
-
-    heading: str
-    subject: str  # with its verb
-    words: tuple[str, str] = ("lower", "higher")
-    marginal: bool = False
-
-
-@dataclass(frozen=True)
-class Effects:
+class EffectsInWords:
     """One equation's effects, as a sentence by term."""
 
     equation: str
@@ -34,12 +25,12 @@ class Effects:
     sentences: dict[str, str] = field(default_factory=dict)
 
 
-def effects(fit: Fit) -> list[Effects]:
+def effects(fit: Fit) -> list[EffectsInWords]:
     found = []
-    for equation, scale in _scales(fit).items():
+    for equation, scale in fit.spec.scales().items():
         if equation in fit.spec.equations:
             sentences = (_marginal if scale.marginal else _ratios)(fit, equation, scale)
-            found.append(Effects(equation, scale.heading, _context(fit, equation), sentences))
+            found.append(EffectsInWords(equation, scale.heading, _context(fit, equation, scale), sentences))
     return found
 
 
@@ -47,37 +38,10 @@ def main_terms(fit: Fit) -> list[Key]:
     """The terms that a report opens with."""
     return [
         (equation, contrast.term)
-        for equation in _scales(fit)
+        for equation in fit.spec.scales()
         if equation in fit.spec.equations
         for contrast in _contrasts(fit, equation)[:MAIN]
     ]
-
-
-def _scales(fit: Fit) -> dict[str, Scale]:
-    spec, spacing = fit.spec, "Time to the next birth"
-    months = getattr(spec, "death_before", 0)
-    deaths = f"Death before {months} {'month' if months == 1 else 'months'}"
-    if spec.family == "monthly":
-        return {
-            "birth": Scale("Births", "the odds of a birth in a month are"),
-            "mortality": Scale(deaths, "the odds of the child's death are"),
-        }
-    shift = getattr(spec, "shift", 0)
-    subject = f"the wait beyond the first {shift:g} {_unit(fit)} is" if shift else "the next interval is"
-    interval = Scale(spacing, subject, ("shorter", "longer"))
-    if spec.family == "sequence":
-        return {
-            "mortality": Scale(deaths, "the risk of death is", marginal=True),
-            "interval": interval,
-            "continuation": Scale("Having another child", "the chance of another birth is", marginal=True),
-        }
-    if spec.family == "cox" or getattr(spec, "distribution", None) == "weibull":
-        interval = Scale(spacing, "the hazard of the next birth is")
-    return {"interval": interval, "stopping": Scale("Stopping", "the odds of having no more children are")}
-
-
-def _unit(fit: Fit) -> str:
-    return getattr(fit.spec, "unit", "months")
 
 
 def _contrasts(fit: Fit, equation: str) -> list[Contrast]:
@@ -147,7 +111,7 @@ def _sentence(phrase: str, scale: Scale, figures: np.ndarray, unit: str) -> str:
     )
 
 
-def _context(fit: Fit, equation: str) -> list[str]:
+def _context(fit: Fit, equation: str, scale: Scale) -> list[str]:
     """The level from which the effects start."""
     lines, sample = [], _derived(fit, "sample")["mean"]
     chance = _derived(fit, f"marginal({equation})")["mean"].get("probability")
@@ -166,16 +130,12 @@ def _context(fit: Fit, equation: str) -> list[str]:
         lines.append(f"A woman with the median covariates{given} has an even chance of a birth by {median}.")
     elif equation == "stopping" and len(share := _derived(fit, "sample_mean")):
         lines.append(f"By the model, {share['mean']['stopping_share']:.0%} of these intervals never close.")
-    elif fit.spec.family == "monthly" and "seasons" in fit.tables:
-        lines += _seasons(fit.tables["seasons"], equation)
+    elif scale.seasons and "seasons" in fit.tables:
+        lines += _seasons(fit.tables["seasons"], *scale.seasons)
     return lines
 
 
-def _seasons(seasons: pd.DataFrame, equation: str) -> list[str]:
-    outcome, what = {
-        "birth": ("birth_rate", "births per woman-year range"),
-        "mortality": ("mortality", "deaths per 100 children range, by month of birth,"),
-    }[equation]
+def _seasons(seasons: pd.DataFrame, outcome: str, what: str) -> list[str]:
     levels = seasons[seasons["outcome"] == outcome].set_index("month")["level"].dropna()
     if levels.empty:
         return []
@@ -201,17 +161,17 @@ def _median_wait(fit: Fit) -> str | None:
     curve = fit.tables.get("baseline", pd.DataFrame({"survival": []}))
     if not (curve["survival"] < 0.5).any() or ("curve" in curve and curve["curve"].nunique() > 1):
         return None
-    if fit.spec.family == "cox":  # a step function
+    if fit.spec.PARTIAL_LIKELIHOOD:  # a step function
         median = curve["months"][curve["survival"] <= 0.5].min()
     else:
         median = np.interp(-0.5, -curve["survival"], curve["months"])
-    return f"{_amount(median)} {_unit(fit)}"
+    return f"{_amount(median)} {fit.spec.time_unit}"
 
 
 def profiles(fit: Fit) -> pd.DataFrame:
     """The predictions for the women whom the spec names, each with its 95% interval."""
     women = _derived(fit, "expected_spacing").index
-    table, unit = pd.DataFrame({"woman": women}), _unit(fit)
+    table, unit = pd.DataFrame({"woman": women}), fit.spec.time_unit
     given = ", if one comes" * ("stopping" in fit.spec.equations)
     for name, heading, factor in [
         ("expected_spacing", f"mean {unit} to a birth, if one comes", 1),

@@ -171,7 +171,7 @@ def _command(fit: Fit, model: str) -> str:
     }
     if fit.method == "nuts":
         options |= {"formulation": run["formulation"], "chains": run["chains"]}
-    if getattr(fit.spec, "rain_lags", None) and not _is_simulated(fit):
+    if fit.spec.rain_lags and not _is_simulated(fit):
         options["rain"] = "RAIN.csv"
     for name, value in options.items():
         words += [f"--{name}", str(value)] * (value is not None)

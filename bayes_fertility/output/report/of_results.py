@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_fertility.analysis.comparison import Comparison
-from bayes_fertility.analysis.scenarios.base import ABOUT, HOW_TO_READ, SIMULATORS, labelled
+from bayes_fertility.analysis.scenarios.base import ABOUT, HOW_TO_READ, labelled
 from bayes_fertility.analysis.scenarios.summary import COLUMNS
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.report.blocks import Block, Image, Items, Table, Text, notes
@@ -35,7 +35,7 @@ def comparison(found: Comparison, images: Mapping[str, Image]) -> Iterator[Block
 
 def scenarios(fit: Fit, folder: Path) -> Iterator[Block]:
     if not (folder / "counterfactuals.csv").is_file():
-        if fit.spec.family in SIMULATORS:
+        if "scenarios" in fit.spec.PREDICTS:
             yield Text("None has been run. `bayes-fertility counterfactual DIR` adds them here.", "note")
         return
     table = read_table(folder / "counterfactuals.csv", ["scenario", "outcome", *COLUMNS])

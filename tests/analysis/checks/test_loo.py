@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import bayes_fertility as bf
-from bayes_fertility.analysis.checks import loo, pointwise
+from bayes_fertility.analysis.checks import loo
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.common.progress import no_progress
 from bayes_fertility.inference import prepare
@@ -29,17 +29,6 @@ def test_importance_sampling_matches_the_exact_predictive_density():
 def test_an_outlier_is_influential():
     table = loo.importance_sampled(normal_mean(np.r_[np.zeros(9), 15]))
     assert table["k"].idxmax() == 9 and loo.influence(loo.Scores(table, 4000)).verdict == "fail"
-
-
-@pytest.mark.parametrize("sd", [0.2, 1.0, 2.0])
-def test_a_cox_mothers_effect_is_integrated_out(sd):
-    births, expected = np.array([0, 1, 10]), np.array([0.3, 2.0, 6.0])
-
-    def density(b):
-        return np.exp(births * b - expected * np.exp(b)) * stats.norm.pdf(b, 0, sd)
-
-    exact = np.log(integrate.quad_vec(density, -15, 8, epsrel=1e-10)[0])
-    assert pointwise.over_effect(births, expected, sd) == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("family", ["duration", "cox"])

@@ -10,7 +10,6 @@ from scipy.special import expit, log_ndtr, ndtri_exp
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.families.duration.parts.timeline import shape_groups, stages
 from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.spec.parameters import LEVELS, EffectStructure, lower_factor
 
 # From the standardised log time to the cumulative hazard, and back.
 _BASELINES: dict[str, tuple[Callable, Callable]] = {
@@ -110,12 +109,3 @@ def _own(
         problems = [f'no value for "{term}" of {equation}; {suggest(term, own.columns)}' for term in absent]
         raise SpecError.listing(spec.name, problems or [f"no parameter of {equation} has a value"])
     return own if terms is None else own[terms]
-
-
-def loadings_of(
-    structure: EffectStructure, draws: pd.DataFrame, levels: tuple[str, ...] = LEVELS
-) -> np.ndarray:
-    """By draw, the loadings of the sum of a woman's effects at these levels."""
-    own = draws.loc[:, draws.columns.get_level_values(0).isin(levels)]
-    per_level = ([structure.loadings(row, level) for level in levels] for _, row in own.iterrows())
-    return np.array([lower_factor(np.sum([part @ part.T for part in parts], axis=0)) for parts in per_level])
