@@ -11,6 +11,7 @@ from bayes_fertility.numerics.elementary import (
     normal_pdf,
 )
 from bayes_fertility.numerics.parallel import in_processes, in_threads
+from bayes_fertility.numerics.placement import place_nodes
 from bayes_fertility.numerics.points import describe_sizes, evenly, finer_sizes, gauss_hermite
 
 __all__ = [
@@ -31,4 +32,5 @@ __all__ = [
     "normal_cdf",
     "normal_parts",
     "normal_pdf",
+    "place_nodes",
 ]

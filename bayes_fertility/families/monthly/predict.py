@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_fertility.errors import suggest
 from bayes_fertility.families.monthly.parts.cohort import SIMULATED_WOMEN, Cohort, exact_chain
-from bayes_fertility.families.monthly.parts.rain import RainSeries
 from bayes_fertility.families.monthly.parts.sample import covariates, setting_of, usable
 from bayes_fertility.families.monthly.parts.typical import Typical, typical_tables
 from bayes_fertility.families.monthly.spec import MonthlyScenario, MonthlySpec, Shock
+from bayes_fertility.families.rain import RainSeries
 from bayes_fertility.families.scenarios import World
 from bayes_fertility.histories import Data, century_month
 from bayes_fertility.spec.formula import level_name

@@ -4,9 +4,9 @@ import pytest
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.scenarios import counterfactual_at
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.monthly.parts.rain import RainSeries
 from bayes_fertility.families.monthly.predict import shocked_log
 from bayes_fertility.families.monthly.spec import Shock
+from bayes_fertility.families.rain import RainSeries
 from bayes_fertility.histories import century_month
 from bayes_fertility.output.plots.rain import plot_paths, plot_seasons
 from bayes_fertility.spec import load_spec

@@ -12,36 +12,12 @@ Those nodes are placed for her. The gradient is that of the quadrature itself, m
 
 import numpy as np
 
-from bayes_fertility.numerics import exp, jit, log, ordered_jit
+from bayes_fertility.numerics import exp, jit, log, ordered_jit, place_nodes
 
 GROUP = 4  # nodes of z share a division in groups of this size
 _PAD = 32  # a woman's months are padded with odds of 0 to whole vectors
 _CAP = 100.0  # on eta, so that a group's product stays finite
 _HUGE = 1e300
-
-
-@ordered_jit
-def _placement(sd: float, births: float, odds: float) -> tuple[float, float, float, float, float, float]:
-    """The centre and spread of z, and their derivatives by ``odds`` and by ``sd``.
-
-    They are the mode and curvature of her posterior if her births were Poisson with mean ``odds`` exp(a).
-    """
-    variance = sd * sd
-    a = min(variance * births, log(max(births / max(odds, 1 / _HUGE), 1.0)))
-    u, step, steps = 1.0, 1.0, 0
-    while abs(step) > 1e-11 and steps < 200:  # Newton's method, which falls to the root from above
-        u = exp(a)
-        step = (a - variance * (births - odds * u)) / (1.0 + variance * odds * u)
-        a -= step
-        steps += 1
-    mean = odds * u
-    precision = 1.0 + variance * mean
-    centre, spread = sd * (births - mean), 1.0 / np.sqrt(precision)
-    centre_grad_sd = (births - mean * (1.0 + sd * centre)) / precision
-    precision_grad_sd = sd * mean * (2.0 + sd * (centre + sd * centre_grad_sd))
-    slope = -0.5 * spread / precision
-    grad_odds = sd * u / precision
-    return centre, spread, -grad_odds, slope * sd * grad_odds, centre_grad_sd, slope * precision_grad_sd
 
 
 @jit
@@ -189,7 +165,7 @@ def integrate(
         own, births = grad_birth[origin : starts[woman + 1, 0]], starts[woman + 1, 1] - birth
         months = (len(own) + _PAD - 1) // _PAD * _PAD
         total = _read_odds(eta_birth[origin : origin + len(own)], months, odds, grad_eta)
-        centre, spread, centre_grad_odds, spread_grad_odds, centre_grad_sd, spread_grad_sd = _placement(
+        centre, spread, centre_grad_odds, spread_grad_odds, centre_grad_sd, spread_grad_sd = place_nodes(
             l00, float(births), total
         )
         value, exact = np.log(spread), 0.0

@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayes_fertility.families.monthly.parts.chain import Chain, chain_of, mass_at_risk
 from bayes_fertility.families.monthly.parts.process import Children, LifeProcess
-from bayes_fertility.families.monthly.parts.rain import RainSeries
 from bayes_fertility.families.monthly.parts.variables import CALENDAR, OWN, RECENT, Months, Past, Setting
 from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.families.population import draw_effects
+from bayes_fertility.families.rain import RainSeries
 from bayes_fertility.histories import century_month
 from bayes_fertility.numerics import gauss_hermite
 from bayes_fertility.spec.parameters import LEVELS, lower_factor

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.monthly.parts.rain import RainSeries, require_coverage
 from bayes_fertility.families.monthly.parts.simulated_rain import simulated_rain
 from bayes_fertility.families.monthly.parts.variables import OWN, Setting
 from bayes_fertility.families.monthly.spec import MonthlySpec
+from bayes_fertility.families.rain import rain_of
 from bayes_fertility.histories import Data, Histories
 from bayes_fertility.histories.missing import complete_cases
 from bayes_fertility.histories.selection import leave_out
@@ -113,25 +113,8 @@ def setting_of(spec: MonthlySpec, data: Histories) -> tuple[Setting, list[str]]:
             women[name] = _categories(women[name], spec.reference_region if name == "region" else None)
     if not spec.rain_lags:
         return Setting(women, None, spec.recent_months), []
-    assert data.rain is not None
-    series = RainSeries.of(data.rain)
-    if "region" not in women and len(series.regions) > 1:
-        raise DataError(
-            f"{data.source} has no `region` column, so its women can't be matched with the "
-            f"{len(series.regions)} regions of {series.source}. Add that column, or give one region's rain."
-        )
-    if "region" in women and (data.table.groupby("mother", observed=True)["region"].nunique() > 1).any():
-        raise DataError(
-            f"{data.source}: `region` differs between a woman's rows. Give each woman one region."
-        )
     starts = pd.concat([women["mother_born"] + 12 * spec.first_age, women["born"]], axis=1).min(axis=1)
-    spans = (
-        pd.DataFrame({"first": starts, "last": women["observed_until"]})
-        .astype(int)
-        .groupby(women["region"] if "region" in women else [series.regions[0]] * len(women), observed=True)
-        .agg({"first": "min", "last": "max"})
-    )
-    notices = require_coverage(series, spans, spec.rain_lags)
+    series, notices = rain_of(data, women, starts, spec.rain_lags)
     return Setting(women, series, spec.recent_months), notices
 
 

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.monthly.parts.rain import MONTHS
 from bayes_fertility.families.monthly.spec import MonthlySpec
+from bayes_fertility.families.rain import MONTHS
 from bayes_fertility.histories import Rain
 from bayes_fertility.spec import published
 

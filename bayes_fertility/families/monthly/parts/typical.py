@@ -10,9 +10,9 @@ import pandas as pd
 from bayes_fertility.errors import DataError
 from bayes_fertility.families.monthly.parts.cohort import Cohort, exact_chain
 from bayes_fertility.families.monthly.parts.process import Children
-from bayes_fertility.families.monthly.parts.rain import MONTHS, RainSeries
 from bayes_fertility.families.monthly.parts.sample import child_columns, covariates
 from bayes_fertility.families.monthly.spec import MonthlyScenario, MonthlySpec
+from bayes_fertility.families.rain import MONTHS, RainSeries
 from bayes_fertility.histories import Histories, Rain, calendar_year
 from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.expressions import is_text

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.families.monthly.parts.rain import MONTHS, RainSeries
-from bayes_fertility.histories import VARIABLES, Birth, calendar_month
+from bayes_fertility.families.rain import RainSeries, month_names
+from bayes_fertility.histories import VARIABLES, Birth
 from bayes_fertility.spec.expressions import column_values, lagged
 
 NEVER = -(2**20)  # the date of a latest birth, for a woman who has had none
@@ -24,7 +24,6 @@ OWN = RECENT | CALENDAR | OF_LATEST_CHILD | {"months_since_birth"}
 # Their values before a first birth; the others are 0.
 WITHOUT_CHILD = {"no_boys": 1.0, "no_girls": 1.0, "preceding_interval": np.nan, "age_at_first_birth": np.nan}
 
-_MONTH_LEVELS = [MONTHS[-1], *MONTHS[:-1]]  # December is the reference
 _WOMAN = 2**22  # more than any span of months, so that one sorted key holds a woman and a date
 
 
@@ -59,10 +58,7 @@ class Setting:
     @cached_property
     def rain_rows(self) -> np.ndarray:
         assert self.rain is not None
-        if "region" not in self.women:
-            return np.zeros(len(self.women), dtype=int)
-        codes, regions = pd.factorize(self.women["region"])
-        return self.rain.rows(regions)[codes]
+        return self.rain.rows_of(self.women)
 
     def column(self, name: str, woman: np.ndarray) -> Any:
         return column_values(self.women[name])[woman]
@@ -113,7 +109,7 @@ class Months(Mapping[str, Any]):
         if name in ("mother_age", "year"):
             return Birth.first(setting.column("mother_born", woman), month, np.nan)[name]
         if name == "month":
-            return pd.Categorical.from_codes(calendar_month(month) % 12, _MONTH_LEVELS)
+            return month_names(month)
         if name in RECENT:
             latest = self._spells["latest"][self._spell]
             return self._past.count(name, woman, month - setting.recent_months, latest)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, suggest
-from bayes_fertility.histories import Rain, calendar_month, calendar_year, century_month
+from bayes_fertility.histories import Data, Rain, calendar_month, calendar_year, century_month
 from bayes_fertility.spec.expressions import lagged
 from bayes_fertility.spec.formula import level_name
 
@@ -18,6 +18,11 @@ MONTHS = (
     *("July", "August", "September", "October", "November", "December"),
 )
 MOST_LISTED = 6
+
+
+def month_names(dates: np.ndarray) -> pd.Categorical:
+    """The variable `month` at these century months. December is the reference."""
+    return pd.Categorical.from_codes(calendar_month(dates) % 12, [MONTHS[-1], *MONTHS[:-1]])
 
 
 def month_text(cmc: int) -> str:
@@ -68,6 +73,13 @@ class RainSeries:
         known = {_key(region): row for row, region in enumerate(self.regions)}
         return np.array([known.get(_key(region), -1) for region in regions], dtype=int)
 
+    def rows_of(self, women: pd.DataFrame) -> np.ndarray:
+        """The row of each woman's region; the only one if they have no regions."""
+        if "region" not in women:
+            return np.zeros(len(women), dtype=int)
+        codes, regions = pd.factorize(women["region"])
+        return self.rows(regions)[codes]
+
     def known_months(self, row: int) -> np.ndarray:
         return self.first + np.flatnonzero(~np.isnan(self.log[row]))
 
@@ -90,6 +102,30 @@ class RainSeries:
             inside = (earlier >= self.first) & (earlier < self.first + self.log.shape[1])
             values = np.where(inside, self.log[:, np.where(inside, earlier - self.first, 0)], np.nan)
         return values.mean(axis=1)[rows, months - span[0]]
+
+
+def rain_of(
+    data: Data, women: pd.DataFrame, starts: pd.Series, names: Iterable[str]
+) -> tuple[RainSeries, list[str]]:
+    """The data's rain, once it is known to cover each woman from her start; and notices on it."""
+    assert data.rain is not None
+    series = RainSeries.of(data.rain)
+    if "region" not in women and len(series.regions) > 1:
+        raise DataError(
+            f"{data.source} has no `region` column, so its women can't be matched with the "
+            f"{len(series.regions)} regions of {series.source}. Add that column, or give one region's rain."
+        )
+    if "region" in women and (data.table.groupby("mother", observed=True)["region"].nunique() > 1).any():
+        raise DataError(
+            f"{data.source}: `region` differs between a woman's rows. Give each woman one region."
+        )
+    spans = (
+        pd.DataFrame({"first": starts, "last": women["observed_until"]})
+        .astype(int)
+        .groupby(women["region"] if "region" in women else [series.regions[0]] * len(women), observed=True)
+        .agg({"first": "min", "last": "max"})
+    )
+    return series, require_coverage(series, spans, names)
 
 
 def require_coverage(series: RainSeries, spans: pd.DataFrame, names: Iterable[str]) -> list[str]:
