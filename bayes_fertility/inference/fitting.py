@@ -16,7 +16,7 @@ from bayes_fertility.common.progress import Progress, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Method, Problem
-from bayes_fertility.families.spells.ratios import with_summary
+from bayes_fertility.families.spells.effects import with_summary
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode
 from bayes_fertility.inference.estimates import Estimation, by_nuts

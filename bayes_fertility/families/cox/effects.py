@@ -10,14 +10,17 @@ from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
 from bayes_fertility.families.cox.parts.baseline import Baseline, effect_sd, estimate_baseline
 from bayes_fertility.families.cox.parts.schoenfeld import GLOBAL, schoenfeld_test
 from bayes_fertility.families.cox.spec import CoxSpec
-from bayes_fertility.families.spells.profiles import covariate_table, profile_frame, typical
-from bayes_fertility.families.spells.ratios import ratio_table
+from bayes_fertility.families.spells.effects import (
+    SHORT,
+    profile_frame,
+    shared_tables,
+)
+from bayes_fertility.families.spells.forecast import band
 from bayes_fertility.families.spells.statistics import as_quantities, descriptives, kaplan_meier, log_rank
 from bayes_fertility.histories import Spells
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.parameters import LEVELS, Key
 
-SHORT = 24  # months
 _LEVEL = "(level sd)"
 _STEP = 0.02  # of a coefficient, in sds of its column; and of an effect's sd
 
@@ -25,7 +28,8 @@ _STEP = 0.02  # of a coefficient, in sds of its column; and of an effect's sd
 def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     spec, spells, kernel = problem.spec, problem.data, problem.kernel
     assert isinstance(spec, CoxSpec) and isinstance(spells, Spells) and isinstance(kernel, CoxKernel)
-    design, median = problem.equations["interval"].design, typical(spec, spells)
+    tables = shared_tables(spec, spells, point, draws, "hazard ratio")
+    design, median = problem.equations["interval"].design, tables["typical"]
     weight = np.asarray(problem.mothers.get("weight", np.ones(len(problem.mothers))), float)
     weight = (weight / weight.mean())[kernel.mother]
 
@@ -46,10 +50,7 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     steps[_LEVEL] = _level_sd(problem, point)
 
     eta = eta + np.log(baseline.frailty)[kernel.mother]
-    tables = {
-        "ratios": ratio_table(point, draws, {"interval": "hazard ratio"}),
-        "typical": median,
-        "covariates": covariate_table(spec, spells),
+    tables |= {
         "baseline_steps": steps,
         "schoenfeld": schoenfeld_test(kernel.sets, design, eta, weight, efron=spec.ties != "breslow"),
         "spells": descriptives(spells.table),
@@ -61,10 +62,8 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     quantities = _predictions(spec, tables, draws, profile_frame(spec, spells))
     quantities |= as_quantities(tables["spells"])
     for row in tests.itertuples():
-        quantities |= {
-            (row.group, "spells"): np.array([row.spells]),
-            (row.group, "log_rank_p"): np.array([row.p]),
-        }
+        quantities[row.group, "spells"] = np.array([row.spells])
+        quantities[row.group, "log_rank_p"] = np.array([row.p])
     return Derived(quantities, tables, _drift_notices(tables["schoenfeld"]))
 
 
@@ -114,9 +113,8 @@ def cumulative_hazard(
 def _baseline_table(steps: pd.DataFrame, point: pd.Series, draws: pd.DataFrame) -> pd.DataFrame:
     """The survival curve of the median woman, with effects of zero, and its 95% interval."""
     hazard = _baseline_hazard(steps, point.to_frame().T, noisy=False)[0]
-    lower, upper = np.percentile(np.exp(-_baseline_hazard(steps, draws)), [2.5, 97.5], axis=0)
-    columns = {"cumulative_hazard": hazard, "survival": np.exp(-hazard), "lower": lower, "upper": upper}
-    return steps[["months", "events"]].assign(**columns)
+    interval = band(np.exp(-_baseline_hazard(steps, draws)))
+    return steps[["months", "events"]].assign(cumulative_hazard=hazard, survival=np.exp(-hazard), **interval)
 
 
 def _predictions(

@@ -15,8 +15,7 @@ from bayes_fertility.families.cox.parts.baseline import (
 from bayes_fertility.families.cox.spec import CoxSimulation, CoxSpec
 from bayes_fertility.families.spells.intervals import mother_index, spells_of
 from bayes_fertility.families.spells.random_effects import over_earlier, quantiles
-from bayes_fertility.families.spells.simulate import simulate_spells
-from bayes_fertility.families.spells.statistics import censoring_times
+from bayes_fertility.families.spells.simulate import as_observed, simulate_spells
 from bayes_fertility.histories import Data, Spells
 
 
@@ -32,13 +31,13 @@ def simulate(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.
         hazard = rng.exponential(size=len(frame)) * np.exp(-eta)
         return np.ceil(np.interp(hazard, -np.log(surviving), knots, right=np.inf))
 
-    return simulate_spells(spec, parameters, spec.effect_structure, draw_months, mothers, rng)
+    return simulate_spells(spec, parameters, draw_months, mothers, rng)
 
 
 def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, from the baseline that the data and ``parameters`` give.
 
-    Her effect is drawn given her earlier spells: see `spell_effects`.
+    Her effect is drawn given her earlier spells: see spells/random_effects.py.
     """
     spells = spells_of(spec, data)
     table, mother, sd = spells.table, mother_index(spells)[1], effect_sd(parameters)
@@ -53,8 +52,5 @@ def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.G
         )
         eta = eta + draw_given_spells(events, expected, sd, quantiles(table, parameters, rng))
     reached = np.searchsorted(np.cumsum(steps), rng.exponential(size=len(table)) * np.exp(-eta))
-    months, follow_up = np.r_[sets.times, np.inf][reached], censoring_times(table, rng)
-    closed = months <= follow_up + 1e-9
-    return spells.with_table(
-        table.assign(months=np.where(closed, months, follow_up), closed=closed.astype(int))
-    )
+    months = np.r_[sets.times, np.inf][reached]
+    return as_observed(spells, months, months, rng)

@@ -6,7 +6,6 @@ from pydantic import Field, FiniteFloat, model_validator
 
 from bayes_fertility.families.spells.spec import SpellsSimulation, SpellsSpec
 from bayes_fertility.spec.base import HAZARD, Scale
-from bayes_fertility.spec.section import ExpressionText
 
 Ties = Literal["breslow", "efron", "exact-marginal"]
 
@@ -39,8 +38,6 @@ class CoxSpec(SpellsSpec):
     ties: Ties = "efron"
     # Whether maximum likelihood clusters its standard errors by mother, or takes the inverse information.
     clustered_errors: bool = True
-    # Conditions on a spell, by name. Each gets two Kaplan-Meier curves and a log-rank test between them.
-    groups: dict[str, ExpressionText] = {}
     twin: CoxSimulation | None = None
 
     def scales(self) -> dict[str, Scale]:

@@ -9,11 +9,14 @@ from bayes_fertility.families.duration.parts.survival import IntervalDistributio
 from bayes_fertility.families.duration.parts.timeline import switch_dates
 from bayes_fertility.families.duration.prepare import LATER_BIRTHS, extra_variables
 from bayes_fertility.families.duration.spec import DurationSpec
+from bayes_fertility.families.spells.effects import (
+    SHORT,
+    profile_frame,
+    shared_tables,
+)
 from bayes_fertility.families.spells.forecast import Mixture, band, forecast
 from bayes_fertility.families.spells.intervals import bounds
-from bayes_fertility.families.spells.profiles import covariate_table, profile_frame, typical
 from bayes_fertility.families.spells.random_effects import loadings_of
-from bayes_fertility.families.spells.ratios import ratio_table
 from bayes_fertility.families.spells.statistics import POOLED, as_quantities, descriptives
 from bayes_fertility.histories import Spells
 from bayes_fertility.numerics import gauss_hermite
@@ -21,7 +24,6 @@ from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.formula import level_name
 from bayes_fertility.spec.parameters import Key
 
-SHORT = 24  # months
 # Stopping is an extrapolation if, at this quantile of the open spells, such a share of births is yet to come.
 _LONG_WAIT, _STILL_WAITING = 0.95, 0.02
 _ROWS_AT_ONCE = 2000
@@ -30,15 +32,10 @@ _ROWS_AT_ONCE = 2000
 def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     spec, spells = problem.spec, problem.data
     assert isinstance(spec, DurationSpec) and isinstance(spells, Spells)
-    table, median = spells.table, _typical(spec, spells)
-    kind = "hazard ratio" if spec.distribution == "weibull" else "time ratio"
-    tables = {
-        "ratios": ratio_table(point, draws, {"interval": kind, "stopping": "odds ratio"}),
-        "typical": median,
-        "covariates": covariate_table(spec, spells, extra_variables(spec)),
-        "spells": descriptives(table),
-        "baseline": _baseline(spec, table, median, point, draws),
-    }
+    table, kind = spells.table, "hazard ratio" if spec.distribution == "weibull" else "time ratio"
+    tables = shared_tables(spec, spells, point, draws, kind, extra_variables(spec))
+    median = tables["typical"] = _typical(spec, table, tables["typical"])
+    tables |= {"spells": descriptives(table), "baseline": _baseline(spec, table, median, point, draws)}
     quantities = as_quantities(tables["spells"])
     if len(groups := _groups(spec, table)):
         tables["groups"] = groups
@@ -67,9 +64,8 @@ def _of_log_time(problem: Problem, point: pd.Series) -> float:
     return problem.kernel(inputs).value + np.log(lower[lower == upper]).sum()
 
 
-def _typical(spec: DurationSpec, spells: Spells) -> pd.DataFrame:
+def _typical(spec: DurationSpec, table: pd.DataFrame, median: pd.DataFrame) -> pd.DataFrame:
     """The median woman, with her group and, should a covariate be switched on, its usual date."""
-    table, median = spells.table, typical(spec, spells)
     if spec.shape_by and spec.shape_by not in median:
         median[spec.shape_by] = table[spec.shape_by].mode()[0]
     for name, dates in switch_dates(spec, table).items():
@@ -136,13 +132,10 @@ def _predictions(
     """For each profile, at zero effects and, but for the chance of stopping, given another birth."""
     quantities, zero = {}, Mixture.normal(np.zeros((len(draws), 1, 1)))
     for name in profiles.index:
-        found = forecast(
-            IntervalDistribution.of(spec, draws, profiles.loc[[name]]), zero, np.ones(1), 0.0, SHORT, horizon
-        )
-        quantities["expected_spacing", name], quantities["median_spacing", name] = (
-            found.expected,
-            found.median,
-        )
+        curves = IntervalDistribution.of(spec, draws, profiles.loc[[name]])
+        found = forecast(curves, zero, np.ones(1), 0.0, SHORT, horizon)
+        quantities["expected_spacing", name] = found.expected
+        quantities["median_spacing", name] = found.median
         quantities[f"within_{SHORT}", name] = found.within / np.maximum(1 - found.stopping, 1e-300)
         if "stopping" in spec.equations:
             quantities["stopping_share", name] = found.stopping

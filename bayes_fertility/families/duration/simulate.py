@@ -13,8 +13,7 @@ from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.spells.forecast import Mixture, spell_log_chances
 from bayes_fertility.families.spells.intervals import mother_index
 from bayes_fertility.families.spells.random_effects import loadings_of, node_at, over_earlier, quantiles
-from bayes_fertility.families.spells.simulate import simulate_spells
-from bayes_fertility.families.spells.statistics import censoring_times
+from bayes_fertility.families.spells.simulate import as_observed, simulate_spells
 from bayes_fertility.histories import Data, Spells
 
 _NEGLIGIBLE = -1e4  # a log chance; a lower one would swamp the running sums
@@ -39,13 +38,13 @@ def simulate(
     spec: DurationSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
 ) -> Spells:
     draw = partial(draw_months, spec, parameters, rng)
-    return simulate_spells(spec, parameters, spec.effect_structure, draw, mothers, rng)
+    return simulate_spells(spec, parameters, draw, mothers, rng)
 
 
 def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, censored when its mother's observation ends.
 
-    Her effects are drawn given her earlier spells: see `spell_effects`.
+    Her effects are drawn given her earlier spells: see spells/random_effects.py.
     """
     spells = fitted_spells(spec, data)
     table, mother, draws = spells.table, mother_index(spells)[1], parameters.to_frame().T
@@ -58,10 +57,7 @@ def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.ran
     posterior = softmax((np.array(evidence) + mixture.log_weights)[rising], axis=0)
     node = rising[node_at(posterior, quantiles(table, parameters, rng))]
     effects = dict(zip(spec.effect_structure.rows, mixture.effects[node, :, 0].T, strict=True))
-    months, follow_up = draw_months(spec, parameters, rng, table, effects), censoring_times(table, rng)
-    closed = months <= follow_up
+    months = recorded = draw_months(spec, parameters, rng, table, effects)
     if (table["months"] * 2 % 1 == 0).all():  # whole months, or the middles of measurement intervals
-        months = np.maximum(np.round(months), np.floor(spec.shift) + 1)
-    return spells.with_table(
-        table.assign(months=np.where(closed, months, follow_up), closed=closed.astype(int))
-    )
+        recorded = np.maximum(np.round(months), np.floor(spec.shift) + 1)
+    return as_observed(spells, months, recorded, rng)

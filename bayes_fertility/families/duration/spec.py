@@ -27,7 +27,6 @@ class DurationSpec(SpellsSpec):
     stopping_effects: bool = False
     # Covariates of `interval` that are 0 until a date: name = the months from the start of the spell.
     acts_from: dict[str, ExpressionText] = {}
-    groups: dict[str, ExpressionText] = {}  # spells to describe: name = condition
 
     @field_validator("frailty", mode="before")
     @classmethod

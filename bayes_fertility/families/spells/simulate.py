@@ -9,9 +9,9 @@ from bayes_fertility.errors import SpecError
 from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size
 from bayes_fertility.families.spells.intervals import variables_of
 from bayes_fertility.families.spells.spec import SpellsSimulation, SpellsSpec
+from bayes_fertility.families.spells.statistics import censoring_times
 from bayes_fertility.histories import Birth, Spells
 from bayes_fertility.spec.expressions import Expression
-from bayes_fertility.spec.parameters import EffectStructure
 
 # From one row per spell, and each equation's mother plus cluster effect, to its months; inf if she stops.
 DrawMonths = Callable[[pd.DataFrame, Mapping[str, np.ndarray]], np.ndarray]
@@ -22,13 +22,16 @@ SCRATCH = "draw_"  # a covariate whose name starts so only serves to build other
 _ALWAYS_SHOWN = {"order", "mother_age", "only_girls"}
 
 
+def as_observed(spells: Spells, months: np.ndarray, recorded: np.ndarray, rng: np.random.Generator) -> Spells:
+    """A replicate in which births come after ``months``: as ``recorded``, or censored as ``spells`` are."""
+    follow_up = censoring_times(spells.table, rng)
+    closed = months <= follow_up + 1e-9
+    table = spells.table.assign(months=np.where(closed, recorded, follow_up), closed=closed.astype(int))
+    return spells.with_table(table)
+
+
 def simulate_spells(
-    spec: SpellsSpec,
-    parameters: pd.Series,
-    structure: EffectStructure,
-    draw_months: DrawMonths,
-    mothers: int | None,
-    rng: np.random.Generator,
+    spec: SpellsSpec, parameters: pd.Series, draw: DrawMonths, mothers: int | None, rng: np.random.Generator
 ) -> Spells:
     """The spells that ``spec`` fits, simulated. Each child's sex and death are drawn before the interval.
 
@@ -36,11 +39,11 @@ def simulate_spells(
     """
     design = spec.twin or SpellsSimulation()
     women, birth, spell = _first_spells(spec, design, sample_size(design, mothers), rng)
-    effects = draw_effects(structure, parameters, women, rng)
+    effects = draw_effects(spec.effect_structure, parameters, women, rng)
     active, parts = np.arange(len(women)), []
     while True:
         frame = _frame(spec, women.iloc[active], birth, spell)
-        months = np.asarray(draw_months(frame, {name: x[active] for name, x in effects.items()}), float)
+        months = np.asarray(draw(frame, {name: x[active] for name, x in effects.items()}), float)
         record = _record(spec, design, months, frame, rng)
         parts.append(frame.drop(columns="follow_up").assign(**record))
         go_on = record["closed"]

@@ -40,6 +40,8 @@ class SpellsSpec(Spec):
     window: float = Field(0.0, ge=0, le=1)  # +- months of an interval between two reported dates
     # Women to predict for, by name: the covariates that are set. The rest stand at the sample's median.
     profiles: dict[str, dict[str, float | str]] = {}
+    # Conditions on a spell, by name. Each group is described beside the other spells.
+    groups: dict[str, ExpressionText] = {}
     twin: SpellsSimulation | None = None
 
     @field_validator("parities", "sample", mode="before")

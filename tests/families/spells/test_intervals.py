@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 from bayes_fertility.errors import DataError, SpecError
+from bayes_fertility.families.spells.effects import profile_frame, ratio_table, with_summary
 from bayes_fertility.families.spells.intervals import bounds, counts_of, spells_of
-from bayes_fertility.families.spells.profiles import profile_frame
-from bayes_fertility.families.spells.ratios import ratio_table, with_summary
 from bayes_fertility.histories import Histories, Spells
 from bayes_fertility.spec.load import parse_spec
 from tests.families.cox.cases import coefficients

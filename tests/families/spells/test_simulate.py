@@ -5,7 +5,7 @@ from bayes_fertility.errors import SpecError
 from bayes_fertility.families.spells.intervals import bounds
 from bayes_fertility.families.spells.simulate import simulate_spells
 from bayes_fertility.spec.load import parse_spec
-from bayes_fertility.spec.parameters import EffectStructure, as_parameters
+from bayes_fertility.spec.parameters import as_parameters
 
 
 def twin_of(months, interval="only_girls", mothers=2000, twin=None, **keys):
@@ -14,10 +14,7 @@ def twin_of(months, interval="only_girls", mothers=2000, twin=None, **keys):
         twin=twin or {}, **keys
     )
     parameters, rng = as_parameters({("interval", "Intercept"): 0.0}), np.random.default_rng(0)
-    structure = EffectStructure(("interval",))
-    return simulate_spells(
-        spec, parameters, structure, lambda f, _: np.full(len(f), months), mothers, rng
-    ).table
+    return simulate_spells(spec, parameters, lambda f, _: np.full(len(f), months), mothers, rng).table
 
 
 def test_births_follow_each_other_until_the_interview():

@@ -1,7 +1,7 @@
-"""The women that a spec predicts for: the sample's median woman, with some covariates set."""
+"""What follows from any fit of spells: ratios, the sample's covariates, and the women to predict for."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,25 @@ from bayes_fertility.families.spells.intervals import variables_of
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Spells
 from bayes_fertility.spec.formula import level_name
+
+SHORT = 24  # months
+_NOT_A_RATIO = re.compile(r"(Intercept|sigma|shape|frailty_variance)(\[.*\])?")
+
+
+def shared_tables(
+    spec: SpellsSpec,
+    spells: Spells,
+    point: pd.Series,
+    draws: pd.DataFrame,
+    kind: str,
+    also: Iterable[str] = (),
+) -> dict[str, pd.DataFrame]:
+    """A fit's first tables. ``kind`` names the interval's ratio, and ``also`` any further variables."""
+    return {
+        "ratios": ratio_table(point, draws, {"interval": kind, "stopping": "odds ratio"}),
+        "typical": typical(spec, spells),
+        "covariates": covariate_table(spec, spells, also),
+    }
 
 
 def typical(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
@@ -61,3 +80,30 @@ def covariate_table(spec: SpellsSpec, spells: Spells, also: Iterable[str] = ()) 
         if not numeric or name in coded:
             rows += [(name, level_name(level), np.nan, np.nan) for level in sorted(column.unique())]
     return pd.DataFrame(rows, columns=["variable", "category", "lowest", "highest"])
+
+
+def ratio_table(point: pd.Series, draws: pd.DataFrame, kinds: Mapping[str, str]) -> pd.DataFrame:
+    """exp(coefficient) with its 95% interval, for the equations of ``kinds``, which names each one's ratio.
+
+    ``se`` is the ratio's standard error by the delta method: the ratio times the coefficient's.
+    """
+    keys = [key for key in point.index if key[0] in kinds and not _NOT_A_RATIO.fullmatch(key[1])]
+    table = pd.DataFrame([(*key, kinds[key[0]]) for key in keys], columns=["equation", "term", "kind"])
+    values = draws[keys].to_numpy(float)
+    lower, upper = np.percentile(values, [2.5, 97.5], axis=0).reshape(2, -1)
+    return _filled(table, point[keys].to_numpy(float), values.std(axis=0), lower, upper)
+
+
+def with_summary(ratios: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """The same table from a fit's summary, which is free of the noise of a few hundred draws."""
+    rows = ratios[["equation", "term"]].merge(summary, on=["equation", "term"], how="left")
+    return _filled(ratios, *(rows[name].to_numpy(float) for name in ("mean", "sd", "lower", "upper")))
+
+
+def _filled(
+    table: pd.DataFrame, mean: np.ndarray, sd: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> pd.DataFrame:
+    with np.errstate(over="ignore"):
+        return table.assign(
+            ratio=np.exp(mean), se=np.exp(mean) * sd, lower=np.exp(lower), upper=np.exp(upper)
+        )
