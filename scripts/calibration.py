@@ -10,7 +10,7 @@ from where it stopped:
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.ecdf_utils import simulate_confidence_bands
 from calibration_designs import DESIGNS
+from matplotlib.figure import Figure
 from scipy import stats
 
 from bayes_fertility.analysis import simulation
@@ -37,8 +38,8 @@ from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.inference.model import parts_of
 from bayes_fertility.inference.sampling import density
-from bayes_fertility.output.plots.checks import plot_ranks
-from bayes_fertility.output.plots.style import save
+from bayes_fertility.output.plots.checks import short_label
+from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, grid, plain, save, styled
 
 PLANTED, PLANTED_IN = "planted", "duration"
 DRAWS, THINNING = 190, 10  # which leaves 19 nearly independent draws, and so 20 ranks
@@ -210,6 +211,30 @@ def summary(name: str, table: pd.DataFrame, curves: pd.DataFrame) -> str:
         f"  least median ESS {by_term['ess_bulk'].median().min():.0f}; "
         f"{(runs['divergences'] > 0).sum()} runs diverged; {runs['redrawn'].sum()} samples were drawn again"
     )
+
+
+def plot_ranks(panels: Mapping[str, pd.DataFrame]) -> Figure:
+    """By title, ranks' distribution functions less the uniform one.
+
+    Each table is indexed by the share of draws below the truth. It has the band's `lower` and `upper`, and a
+    column per parameter. A parameter that leaves the band is named.
+    """
+    rows, columns = grid(len(panels))
+    with styled(max(5.0, 3.4 * columns), 0.5 + 2.7 * rows) as figure:
+        for number, (title, table) in enumerate(panels.items(), start=1):
+            axes, gaps = figure.add_subplot(rows, columns, number), table.sub(table.index, axis="index")
+            axes.fill_between(gaps.index, gaps["lower"], gaps["upper"], color=MUTED, alpha=0.2, linewidth=0)
+            colours = iter(PALETTE[1:] * len(gaps.columns))
+            for name, gap in gaps.drop(columns=["lower", "upper"]).items():
+                if gap.between(gaps["lower"], gaps["upper"]).all():
+                    axes.plot(gap, color=OURS, alpha=0.45, linewidth=0.8)
+                else:
+                    axes.plot(gap, color=next(colours), linewidth=1.5, label=short_label(name))
+                    axes.legend(fontsize=8)
+            axes.set(title=plain(title), xlim=(0, 1))
+        figure.supxlabel("Rank of the true value among the draws, as a share", fontsize=9)
+        figure.supylabel("Distribution of ranks less the uniform", fontsize=9)
+    return figure
 
 
 def main() -> None:

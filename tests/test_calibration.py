@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_fertility.output.plots.checks import plot_ranks
-
 
 @pytest.fixture
 def calibration(monkeypatch):
@@ -23,7 +21,7 @@ def test_only_ranks_that_are_not_uniform_leave_the_band(calibration):
     table = ranks.rename_axis("run").reset_index().melt("run", var_name="term", value_name="rank")
     curves = calibration.rank_curves(table.assign(equation="a"))
     assert calibration.outside(curves) == ["a: biased", "a: narrow"]
-    named = plot_ranks({"a": curves}).axes[0].get_legend().get_texts()
+    named = calibration.plot_ranks({"a": curves}).axes[0].get_legend().get_texts()
     assert [text.get_text() for text in named] == ["a: biased", "a: narrow"]
 
 

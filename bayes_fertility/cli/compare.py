@@ -25,9 +25,9 @@ def compare(
 ) -> None:
     """Set a fit beside its paper's published tables, or rank several fits by log-likelihood, AIC and BIC."""
     from bayes_fertility.analysis.comparison import compare_with_published, rank
-    from bayes_fertility.analysis.comparison.simulations import read_simulations
     from bayes_fertility.common.files import write_csv
     from bayes_fertility.inference.fits import load_fit
+    from bayes_fertility.output.report.saved import read_simulations
 
     if len(folders) > 1:
         ranking = rank({str(folder): load_fit(folder) for folder in folders})

@@ -83,7 +83,7 @@ def _published_spec(model: str, variant: str | None) -> "Spec":
 
 
 def show_counterfactuals(result: "Counterfactuals") -> None:
-    from bayes_fertility.analysis.scenarios.base import HOW_TO_READ, labelled
+    from bayes_fertility.analysis.scenarios.summary import HOW_TO_READ, labelled
 
     say(result.title, "bold")
     for name, rows in labelled(result.table, result.outcomes).items():

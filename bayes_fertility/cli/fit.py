@@ -56,8 +56,7 @@ def fit(
     from bayes_fertility.inference import Settings
     from bayes_fertility.inference.fits import folder
     from bayes_fertility.spec import load_spec
-    from bayes_fertility.workflows.fitting import fit_into
-    from bayes_fertility.workflows.variants import fit_variants
+    from bayes_fertility.workflows.fitting import fit_into, fit_variants
 
     settings = Settings(method, formulation, draws, chains, seed, weighted)
     spec = load_spec(model, variant)

@@ -17,32 +17,19 @@ class World(NamedTuple):
 
 
 class Simulator(Protocol):
+    axis: str  # what outcomes are broken down by: "order" or "month"
+    batch: int  # how many draws one call of `run` should get
+    repeats: int  # how many draws to simulate unless the user says
+    exact: bool  # true if `run` gives expectations free of noise, so that one set of parameters needs one run
+    structure: EffectStructure
+
     @property
     def outcomes(self) -> Mapping[str, str]:
         """Each outcome's name, and its label with the unit."""
 
     @property
-    def axis(self) -> str:
-        """What outcomes are broken down by, such as "order" or "month"."""
-
-    @property
     def steps(self) -> Sequence[int]:
         """The values along `axis`."""
-
-    @property
-    def batch(self) -> int:
-        """How many draws one call of `run` should get."""
-
-    @property
-    def repeats(self) -> int:
-        """How many draws to simulate unless the user says."""
-
-    @property
-    def exact(self) -> bool:
-        """True if `run` gives expectations free of noise, so that one set of parameters needs one run."""
-
-    @property
-    def structure(self) -> EffectStructure: ...
 
     @property
     def notices(self) -> Sequence[str]: ...

@@ -9,10 +9,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_fertility.analysis import simulation
-from bayes_fertility.analysis.scenarios.base import Counterfactuals
 from bayes_fertility.analysis.scenarios.changes import changed_draws
 from bayes_fertility.analysis.scenarios.resolving import runnable, with_benchmarks, with_scenarios
-from bayes_fertility.analysis.scenarios.summary import REPLACEMENT, published_notes, summarise, with_published
+from bayes_fertility.analysis.scenarios.summary import (
+    REPLACEMENT,
+    Counterfactuals,
+    published_notes,
+    summarise,
+    with_published,
+)
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.families import Family, families_with, family_of
 from bayes_fertility.families.scenarios import Simulator, World

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
+from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
 from bayes_fertility.families.cox.parts.baseline import Baseline, effect_sd, estimate_baseline
-from bayes_fertility.families.cox.parts.schoenfeld import GLOBAL, schoenfeld_test
 from bayes_fertility.families.cox.spec import CoxSpec
 from bayes_fertility.families.spells.effects import (
     SHORT,
@@ -19,10 +20,12 @@ from bayes_fertility.families.spells.forecast import band
 from bayes_fertility.families.spells.statistics import as_quantities, descriptives, kaplan_meier, log_rank
 from bayes_fertility.histories import Spells
 from bayes_fertility.spec import Spec
+from bayes_fertility.spec.design import Design
 from bayes_fertility.spec.parameters import LEVELS, Key
 
 _LEVEL = "(level sd)"
 _STEP = 0.02  # of a coefficient, in sds of its column; and of an effect's sd
+GLOBAL = "(all terms)"
 
 
 def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
@@ -142,3 +145,42 @@ def _drift_notices(tests: pd.DataFrame) -> tuple[str, ...]:
         f"{', most of all for ' + worst if worst else ''}. Read those hazard ratios as averages over the "
         "interval; schoenfeld.csv has each term.",
     )
+
+
+def schoenfeld_test(
+    sets: RiskSets, design: Design, eta: np.ndarray, weight: np.ndarray, efron: bool = True
+) -> pd.DataFrame:
+    """For each term, and for all together, a test that its coefficient doesn't drift in line with time.
+
+    A birth's Schoenfeld residual is its covariates less their mean over its risk set. With u the sum of
+    the residuals times their centred times g, V the inverse information and d the number of births, all
+    terms together give d u'Vu / sum g^2, and term j gives d (Vu)_j^2 / (V_jj sum g^2).
+    `slope` is the coefficient's change per month.
+    """
+    time, w = sets.time_of_event, weight[sets.events]
+    risk = weight * np.exp(eta - eta.max())
+    left = 1 - sets.tie_fraction if efron else np.ones(len(time))
+
+    def over_risk_set(values: np.ndarray) -> np.ndarray:
+        return sets.over_survivors(values)[time] + left * sets.over_events(values)[time]
+
+    at_risk = np.maximum(over_risk_set(risk), 1e-300)
+    mean_weight = (sets.over_events(weight) / sets.sizes)[time]
+    scale = np.sqrt(np.diag(design.covariance))
+    x = (design.dense() - design.means) / scale
+    means = np.column_stack([over_risk_set(risk * column) / at_risk for column in x.T])
+
+    hazard = np.bincount(time, mean_weight / at_risk)
+    faced = np.r_[0.0, np.cumsum(hazard)][sets.survived]
+    faced[sets.events] += np.bincount(time, left * mean_weight / at_risk)[time]
+    inverse = np.linalg.pinv((x.T * risk * faced) @ x - (means.T * mean_weight) @ means, hermitian=True)
+
+    g = sets.times[time] - np.average(sets.times[time], weights=w)
+    u = (w * g) @ x[sets.events] - (mean_weight * g) @ means
+    with np.errstate(invalid="ignore", divide="ignore"):
+        per_spread = w.sum() / (w @ g**2)
+        chi2 = per_spread * np.r_[(inverse @ u) ** 2 / np.diag(inverse), u @ inverse @ u]
+        slope = np.r_[per_spread * (inverse @ u) / scale, np.nan]
+    df = np.r_[np.ones(len(u), int), len(u)]
+    columns = {"slope": slope, "chi2": chi2, "df": df, "p": stats.chi2.sf(chi2, df)}
+    return pd.DataFrame({"term": [*design.terms, GLOBAL], **columns})

@@ -1,6 +1,4 @@
-"""Figures of the checks, each drawn from its table, and the rank plots of a calibration."""
-
-from collections.abc import Mapping
+"""Figures of the checks, each drawn from its table, and of the chains that mix worst."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
+from scipy.stats import rankdata
 
 from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.checks.priors import AS_WIDE, DETERMINED, SENSITIVE
+from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, PUBLISHED, grid, plain, styled
 
 _MOST_PARAMETERS = 15
@@ -22,6 +22,7 @@ _OUTCOMES = {
     "births": "Share of births",
     "early births": "Share of the births",
 }
+_PARAMETERS, _BINS = 3, 15
 
 
 def plot_checks(checks: Checks) -> dict[str, Figure]:
@@ -37,7 +38,7 @@ def plot_checks(checks: Checks) -> dict[str, Figure]:
     return figures
 
 
-def _label(text: object) -> str:
+def short_label(text: object) -> str:
     text = str(text)
     return plain(text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "...")
 
@@ -67,7 +68,7 @@ def _curves(axes: Axes, table: pd.DataFrame) -> None:
         dots += axes.plot(part["time"], part["observed"], "o", ms=3, color=colour if groups[1:] else "black")
     first = table.iloc[0]
     if groups[1:]:
-        axes.legend(dots, [_label(name) for name, _ in groups], loc="lower right")
+        axes.legend(dots, [short_label(name) for name, _ in groups], loc="lower right")
     axes.set(xlabel=f"{first['unit'].capitalize()} since the last birth", xlim=(0, None), ylim=(0, 1.02))
     axes.set_title(f"Next birth, by {plain(first['by'])}" if first["by"] else "Next birth, all intervals")
 
@@ -78,12 +79,12 @@ def _groups(axes: Axes, table: pd.DataFrame) -> None:
     axes.bar(x, table["upper"] - table["lower"], 0.6, table["lower"], color=OURS, alpha=0.3)
     axes.hlines(table["predicted"], x - 0.3, x + 0.3, color=OURS, linewidth=1)
     axes.plot(x, table["observed"], "o", ms=4, color="black")
-    labels = [_label(group) for group in table["group"]]
+    labels = [short_label(group) for group in table["group"]]
     crowded = sum(map(len, labels)) > 36
     axes.set_xticks(
         x, labels, rotation=35 * crowded, ha="right" if crowded else "center", rotation_mode="anchor"
     )
-    axes.set(xlabel=_label(first["by"]), xlim=(-0.7, len(table) - 0.3))
+    axes.set(xlabel=short_label(first["by"]), xlim=(-0.7, len(table) - 0.3))
     within = f" by {first['time']:g} {first['unit']}" if first["unit"] else ""
     axes.set_title(_OUTCOMES[first["outcome"]] + within)
 
@@ -98,7 +99,7 @@ def plot_sensitivity(table: pd.DataFrame) -> Figure:
         for axes, column, limit in ((left, "sensitivity", SENSITIVE), (right, "width", AS_WIDE)):
             axes.barh(y, shown[column], 0.6, color=colours)
             axes.axvline(limit, color=MUTED, linestyle="--", linewidth=1)
-        left.set_yticks(y, [_label(name) for name in shown["equation"] + ": " + shown["term"]])
+        left.set_yticks(y, [short_label(name) for name in shown["equation"] + ": " + shown["term"]])
         left.set_xlabel("Sensitivity to the prior's power")
         right.set_xlabel("Posterior's width over prior's")
         title = "The parameters that depend most on the priors"
@@ -113,31 +114,27 @@ def plot_ranking(table: pd.DataFrame) -> Figure:
         axes = figure.add_subplot()
         axes.axvline(0, color=MUTED, linewidth=1)
         axes.errorbar(table["difference"], y, xerr=2 * table["difference_se"], fmt="o", color=OURS)
-        axes.set_yticks(y, [_label(name) for name in table["fit"]])
+        axes.set_yticks(y, [short_label(name) for name in table["fit"]])
         axes.set(ylim=(y[-1] - 0.6, 0.6), xlabel="Difference from the best, with two standard errors")
         axes.set_title("Leave-one-mother-out score")
     return figure
 
 
-def plot_ranks(panels: Mapping[str, pd.DataFrame]) -> Figure:
-    """By title, ranks' distribution functions less the uniform one.
-
-    Each table is indexed by the share of draws below the truth. It has the band's `lower` and `upper`, and a
-    column per parameter. A parameter that leaves the band is named.
-    """
-    rows, columns = grid(len(panels))
-    with styled(max(5.0, 3.4 * columns), 0.5 + 2.7 * rows) as figure:
-        for number, (title, table) in enumerate(panels.items(), start=1):
-            axes, gaps = figure.add_subplot(rows, columns, number), table.sub(table.index, axis="index")
-            axes.fill_between(gaps.index, gaps["lower"], gaps["upper"], color=MUTED, alpha=0.2, linewidth=0)
-            colours = iter(PALETTE[1:] * len(gaps.columns))
-            for name, gap in gaps.drop(columns=["lower", "upper"]).items():
-                if gap.between(gaps["lower"], gaps["upper"]).all():
-                    axes.plot(gap, color=OURS, alpha=0.45, linewidth=0.8)
-                else:
-                    axes.plot(gap, color=next(colours), linewidth=1.5, label=_label(name))
-                    axes.legend(fontsize=8)
-            axes.set(title=plain(title), xlim=(0, 1))
-        figure.supxlabel("Rank of the true value among the draws, as a share", fontsize=9)
-        figure.supylabel("Distribution of ranks less the uniform", fontsize=9)
+def plot_chains(fit: Fit) -> Figure:
+    """Chains that agree overlap in the trace, and share the pooled ranks evenly (Vehtari et al., 2021)."""
+    worst = fit.summary.sort_values("ess_bulk", na_position="first").head(_PARAMETERS)
+    chains = fit.tree["posterior"].sizes["chain"]
+    with styled(8.0, 0.5 + 1.5 * len(worst)) as figure:
+        grid = figure.subplots(len(worst), 2, squeeze=False, sharex="col", width_ratios=[2, 1])
+        for (trace, ranks), row in zip(grid, worst.itertuples(), strict=True):
+            values = fit.draws[row.equation, row.term].to_numpy().reshape(chains, -1)
+            trace.plot(values.T, linewidth=0.5, alpha=0.7)
+            trace.set_title(plain(f"{row.equation}: {row.term}"[:70]))
+            for chain in (rankdata(values).reshape(chains, -1) - 0.5) / values.size:
+                ranks.stairs(*np.histogram(chain, _BINS, range=(0, 1), density=True), baseline=None)
+            ranks.axhline(1, color=MUTED, linewidth=0.6)
+            ranks.set_ylim(bottom=0)
+            ranks.set_title(f"ESS {row.ess_bulk:,.0f}, R-hat {row.r_hat:.3f}", fontweight="normal")
+        grid[-1, 0].set_xlabel("draw")
+        grid[-1, 1].set_xlabel("rank among all chains' draws")
     return figure

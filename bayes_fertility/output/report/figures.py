@@ -23,10 +23,10 @@ _CAPTIONS = {
 
 
 def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[], "Figure"]]:
-    from bayes_fertility.output.plots.diagnostics import plot_chains
+    from bayes_fertility.output.plots.checks import plot_chains
     from bayes_fertility.output.plots.forest import plot_forest
-    from bayes_fertility.output.plots.kaplan_meier import plot_baseline, plot_kaplan_meier
     from bayes_fertility.output.plots.rain import plot_seasons
+    from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
 
     tables, unit = fit.tables, fit.spec.time_unit
     of_tables: dict[str, Callable[[], Figure]] = {

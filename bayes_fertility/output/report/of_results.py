@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_fertility.analysis.comparison import Comparison
-from bayes_fertility.analysis.scenarios.base import ABOUT, HOW_TO_READ, labelled
-from bayes_fertility.analysis.scenarios.summary import COLUMNS
+from bayes_fertility.analysis.scenarios.summary import ABOUT, COLUMNS, HOW_TO_READ, labelled
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.report.blocks import Block, Image, Items, Table, Text, notes
 from bayes_fertility.output.report.saved import read_image, read_json, read_table

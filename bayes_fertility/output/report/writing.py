@@ -11,17 +11,15 @@ import jinja2
 import pandas as pd
 
 from bayes_fertility.analysis.comparison import Comparison, compare_with_published
-from bayes_fertility.analysis.comparison.simulations import read_simulations
 from bayes_fertility.analysis.scenarios import Counterfactuals
 from bayes_fertility.common.files import as_json, safe_name, write_text
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.inference.fits import Fit, load_fit
 from bayes_fertility.inference.fits.folder import FIT, RUN
 from bayes_fertility.output.report import of_fit, of_results
-from bayes_fertility.output.report.blocks import Block, Items, Table, Text, notes
+from bayes_fertility.output.report.blocks import Block, Items, Table, Text, as_latex, notes
 from bayes_fertility.output.report.figures import figures
-from bayes_fertility.output.report.latex import as_latex
-from bayes_fertility.output.report.saved import read_json
+from bayes_fertility.output.report.saved import read_json, read_simulations
 
 REPORT = "report.html"
 

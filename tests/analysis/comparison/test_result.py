@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from bayes_fertility.analysis.comparison import compare, compare_with_published
-from bayes_fertility.analysis.comparison.simulations import read_simulations
 from bayes_fertility.errors import SpecError
+from bayes_fertility.output.report.saved import read_simulations
 from tests.analysis.comparison.fakes import INDIA, MODEL, fake_fit
 
 

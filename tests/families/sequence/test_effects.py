@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import logistic, norm
 
-from bayes_fertility.families.sequence.effects import effect_totals
-from bayes_fertility.families.sequence.parts.descriptives import describe
+from bayes_fertility.families.sequence.effects import describe, effect_totals
 from bayes_fertility.families.sequence.parts.marginal_effects import marginal_effects, split_persistence
 from bayes_fertility.histories import Histories, birth_variables
 from bayes_fertility.spec import parse_spec

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_fertility.families.spells.statistics import censoring_times, descriptives, kaplan_meier, log_rank
-from bayes_fertility.output.plots.kaplan_meier import plot_kaplan_meier
+from bayes_fertility.output.plots.survival import plot_kaplan_meier
 from tests.families.cox.cases import some_spells
 
 GROUPS = {"$x_$": "x == 1", "absent": "y > 0", "everyone": "x >= 0"}

@@ -14,8 +14,7 @@ from bayes_fertility.cli import main
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import DataError, InputError
 from bayes_fertility.output.report import report, write_report
-from bayes_fertility.output.report.blocks import Table
-from bayes_fertility.output.report.latex import as_latex
+from bayes_fertility.output.report.blocks import Table, as_latex
 from tests.output.report.labels import LABEL
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
