@@ -19,9 +19,9 @@ from bayes_fertility.families.spells.forecast import (
     Mixture,
     band,
     forecast,
+    loadings_of,
     spell_log_chances,
 )
-from bayes_fertility.families.spells.random_effects import loadings_of
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.numerics import evenly
@@ -74,7 +74,19 @@ def predict(
     the length of that mother's open spell. Spacings count from the last birth, and ``within`` from now. The
     median is given another birth, and the mean given one by ``horizon``, by default the longest spell fitted.
     """
-    _require_sense(fit, waited, within, horizon, effects, mother is not None, bool(by or where))
+    checks = {
+        f"predictions are for the {families_with('curves')} families, and this fit is of {fit.spec.family}. "
+        "Use `counterfactual` for it.": "curves" in fit.spec.PREDICTS,
+        f"`waited` is a time from 0 up, not {waited}.": waited is None or 0 <= waited < np.inf,
+        f"`within` is a time above 0, not {within}.": 0 < within < np.inf,
+        f"`horizon` is a time above 0, not {horizon}.": horizon is None or 0 < horizon < np.inf,
+        f'`effects` is "new" or "zero", not "{effects}".': effects in ("new", "zero"),
+        "ask for either a `mother` or a group (`by`, `where`).": mother is None or not (by or where),
+        'a `mother` in the data has random effects of her own; leave out effects "zero".': mother is None
+        or effects != "zero",
+    }
+    if problems := [text for text, holds in checks.items() if not holds]:
+        raise InputError.listing(fit.spec.name, problems)
     settings, notices = settings_of(fit, woman or {})
     if mother is not None:
         subjects = mother_in(fit, fitted_table(fit, simulation.data_of(fit, data)), mother, settings)
@@ -98,30 +110,6 @@ def predict(
     table = pd.DataFrame(rows, columns=["who", "quantity", "mean", "lower", "upper"])
     unit = fit.spec.time_unit
     return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit)
-
-
-def _require_sense(
-    fit: Fit,
-    waited: float | None,
-    within: float,
-    horizon: float | None,
-    effects: str,
-    mother: bool,
-    group: bool,
-) -> None:
-    checks = {
-        f"predictions are for the {families_with('curves')} families, and this fit is of {fit.spec.family}. "
-        "Use `counterfactual` for it.": "curves" in fit.spec.PREDICTS,
-        f"`waited` is a time from 0 up, not {waited}.": waited is None or 0 <= waited < np.inf,
-        f"`within` is a time above 0, not {within}.": 0 < within < np.inf,
-        f"`horizon` is a time above 0, not {horizon}.": horizon is None or 0 < horizon < np.inf,
-        f'`effects` is "new" or "zero", not "{effects}".': effects in ("new", "zero"),
-        "ask for either a `mother` or a group (`by`, `where`).": not (mother and group),
-        'a `mother` in the data has random effects of her own; leave out effects "zero".': not mother
-        or effects != "zero",
-    }
-    if problems := [text for text, holds in checks.items() if not holds]:
-        raise InputError.listing(fit.spec.name, problems)
 
 
 def _last_birth(fit: Fit) -> float:

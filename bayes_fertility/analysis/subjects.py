@@ -151,14 +151,5 @@ def mother_in(fit: Fit, table: pd.DataFrame, mother: object, settings: list[Sett
         waited, history, notices = float(last["months"]), hers.iloc[:-1], []
     if not fit.spec.effects.mother:
         notices.append("The model has no mother effects, so her earlier spells don't change the prediction.")
-    return [
-        Subject(
-            name=_named(name, setting=setting),
-            frame=_with(fit, hers.iloc[-1:], setting),
-            waited=waited,
-            history=history,
-            cluster=last.get("cluster"),
-            notices=tuple(notices),
-        )
-        for setting in settings
-    ]
+    known = {"waited": waited, "history": history, "cluster": last.get("cluster"), "notices": tuple(notices)}
+    return [Subject(_named(name, setting=s), _with(fit, hers.iloc[-1:], s), **known) for s in settings]

@@ -12,10 +12,9 @@ from bayes_fertility.cli.console import BAD_INPUT, complain
 from bayes_fertility.cli.counterfactual import counterfactual
 from bayes_fertility.cli.describe import describe
 from bayes_fertility.cli.fit import fit
-from bayes_fertility.cli.listing import list_models
+from bayes_fertility.cli.models import list_models, simulate
 from bayes_fertility.cli.predict import predict
 from bayes_fertility.cli.report import report
-from bayes_fertility.cli.simulate import simulate
 from bayes_fertility.errors import InputError
 
 app = typer.Typer(

@@ -35,7 +35,7 @@ def check(
     from bayes_fertility.histories.readers import read
     from bayes_fertility.inference.fits import load_fit
     from bayes_fertility.inference.fits.folder import require_writable
-    from bayes_fertility.output.report.results_files import write_checks
+    from bayes_fertility.output.report.figures import write_checks
 
     directories = {path.resolve(): path.parent if path.is_file() else path for path in folders}
     # A name goes into the results, which are shared, so it is the folder's own unless two are alike.

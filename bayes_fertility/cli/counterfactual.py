@@ -36,7 +36,7 @@ def counterfactual(
     from bayes_fertility.analysis import scenarios as counterfactuals
     from bayes_fertility.histories.readers import read
     from bayes_fertility.inference.fits import load_fit
-    from bayes_fertility.output.report.results_files import write_counterfactuals
+    from bayes_fertility.output.report.figures import write_counterfactuals
 
     folder = _folder(source, published, variant, output)
     given = counterfactuals.read_scenarios(scenarios) if scenarios else None

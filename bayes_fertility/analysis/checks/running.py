@@ -42,8 +42,6 @@ def check(
     seed: int = ...,
     progress: Progress = ...,
 ) -> Checks: ...
-
-
 @overload
 def check(
     fit: Fits,
@@ -54,8 +52,6 @@ def check(
     seed: int = ...,
     progress: Progress = ...,
 ) -> dict[str, Checks]: ...
-
-
 def check(
     fit: Fit | Fits,
     data: Source = None,

@@ -14,8 +14,7 @@ from bayes_fertility.families.cox.parts.baseline import (
 )
 from bayes_fertility.families.cox.spec import CoxSimulation, CoxSpec
 from bayes_fertility.families.spells.intervals import mother_index, spells_of
-from bayes_fertility.families.spells.random_effects import over_earlier, quantiles
-from bayes_fertility.families.spells.simulate import as_observed, simulate_spells
+from bayes_fertility.families.spells.simulate import as_observed, over_earlier, quantiles, simulate_spells
 from bayes_fertility.histories import Data, Spells
 
 
@@ -37,7 +36,7 @@ def simulate(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.
 def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, from the baseline that the data and ``parameters`` give.
 
-    Her effect is drawn given her earlier spells: see spells/random_effects.py.
+    Her effect is drawn given her earlier spells: see spells/simulate.py.
     """
     spells = spells_of(spec, data)
     table, mother, sd = spells.table, mother_index(spells)[1], effect_sd(parameters)

@@ -14,9 +14,8 @@ from bayes_fertility.families.spells.effects import (
     profile_frame,
     shared_tables,
 )
-from bayes_fertility.families.spells.forecast import Mixture, band, forecast
+from bayes_fertility.families.spells.forecast import Mixture, band, forecast, loadings_of
 from bayes_fertility.families.spells.intervals import bounds
-from bayes_fertility.families.spells.random_effects import loadings_of
 from bayes_fertility.families.spells.statistics import POOLED, as_quantities, descriptives
 from bayes_fertility.histories import Spells
 from bayes_fertility.numerics import gauss_hermite
@@ -117,9 +116,7 @@ def _groups(spec: DurationSpec, table: pd.DataFrame) -> pd.DataFrame:
 def _group_quantities(groups: pd.DataFrame) -> dict[Key, np.ndarray]:
     """Under keys such as ("median_closed", "died[2]"), for the spells that start at a second birth."""
     return {
-        (figure, row["group"] + (f"[{row['order']:g}]" if np.isfinite(row["order"]) else "")): np.array(
-            [value]
-        )
+        (figure, row["group"] + f"[{row['order']:g}]" * bool(np.isfinite(row["order"]))): np.array([value])
         for row in groups.to_dict("records")
         for figure in groups.columns[2:]
         if np.isfinite(value := float(row[figure]))

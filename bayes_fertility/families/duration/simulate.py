@@ -10,10 +10,15 @@ from scipy.special import softmax
 from bayes_fertility.families.duration.parts.survival import IntervalDistribution
 from bayes_fertility.families.duration.prepare import fitted_spells
 from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.families.spells.forecast import Mixture, spell_log_chances
+from bayes_fertility.families.spells.forecast import Mixture, loadings_of, spell_log_chances
 from bayes_fertility.families.spells.intervals import mother_index
-from bayes_fertility.families.spells.random_effects import loadings_of, node_at, over_earlier, quantiles
-from bayes_fertility.families.spells.simulate import as_observed, simulate_spells
+from bayes_fertility.families.spells.simulate import (
+    as_observed,
+    node_at,
+    over_earlier,
+    quantiles,
+    simulate_spells,
+)
 from bayes_fertility.histories import Data, Spells
 
 _NEGLIGIBLE = -1e4  # a log chance; a lower one would swamp the running sums
@@ -44,7 +49,7 @@ def simulate(
 def replicate(spec: DurationSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
     """A new length for each fitted spell, censored when its mother's observation ends.
 
-    Her effects are drawn given her earlier spells: see spells/random_effects.py.
+    Her effects are drawn given her earlier spells: see spells/simulate.py.
     """
     spells = fitted_spells(spec, data)
     table, mother, draws = spells.table, mother_index(spells)[1], parameters.to_frame().T

@@ -11,6 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import softmax
 
 from bayes_fertility.families.spells.intervals import bounds
+from bayes_fertility.spec.parameters import LEVELS, EffectStructure, lower_factor
 
 _FINE, _COARSE = 801, 41  # points on a curve
 _BUDGET = 5e6  # evaluations of the survival function, beyond which a curve is interpolated from fewer points
@@ -115,3 +116,12 @@ def _halfway(months: np.ndarray, curves: np.ndarray) -> np.ndarray:
 def band(values: np.ndarray) -> dict[str, np.ndarray]:
     """The central 95% over the draws, which are the first axis."""
     return dict(zip(("lower", "upper"), np.percentile(values, [2.5, 97.5], axis=0), strict=True))
+
+
+def loadings_of(
+    structure: EffectStructure, draws: pd.DataFrame, levels: tuple[str, ...] = LEVELS
+) -> np.ndarray:
+    """By draw, the loadings of the sum of a woman's effects at these levels."""
+    own = draws.loc[:, draws.columns.get_level_values(0).isin(levels)]
+    per_level = ([structure.loadings(row, level) for level in levels] for _, row in own.iterrows())
+    return np.array([lower_factor(np.sum([part @ part.T for part in parts], axis=0)) for parts in per_level])

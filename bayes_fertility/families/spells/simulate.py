@@ -1,9 +1,15 @@
-"""Simulated spells, birth by birth, for any model of one interval."""
+"""Simulated spells, birth by birth, and replicates of fitted ones, for any model of one interval.
+
+Each spell is replicated given its observed past, so its mother's effect is drawn given her earlier spells.
+A fresh effect would not do: she has a fifth spell in the data because her first four were short. Nor would
+one given all her spells, which would copy the very outcome that the replicate is to be compared with.
+"""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from bayes_fertility.errors import SpecError
 from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size
@@ -12,6 +18,7 @@ from bayes_fertility.families.spells.spec import SpellsSimulation, SpellsSpec
 from bayes_fertility.families.spells.statistics import censoring_times
 from bayes_fertility.histories import Birth, Spells
 from bayes_fertility.spec.expressions import Expression
+from bayes_fertility.spec.parameters import LEVELS
 
 # From one row per spell, and each equation's mother plus cluster effect, to its months; inf if she stops.
 DrawMonths = Callable[[pd.DataFrame, Mapping[str, np.ndarray]], np.ndarray]
@@ -154,3 +161,26 @@ def _record(
     still_open = np.where(from_ages, seen, seen + window)
     recorded = np.where(closed, np.where(exact, months, rounded), still_open)
     return {"months": recorded, "closed": closed, "window": window}
+
+
+def over_earlier(table: pd.DataFrame, mother: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each spell, the sum of ``values`` over its mother's earlier ones; without `order`, all hers."""
+    if "order" not in table:
+        return np.bincount(mother, values)[mother]
+    before = np.cumsum(values) - values
+    return before - before[np.searchsorted(mother, mother)]
+
+
+def quantiles(table: pd.DataFrame, parameters: pd.Series, rng: np.random.Generator) -> np.ndarray:
+    """A uniform number per spell, for its random effect. A cluster's are as alike as its women's effects."""
+    own, shared = (parameters.get((level, "sd(interval)"), 0.0) for level in LEVELS)
+    z = rng.standard_normal(len(table))
+    if shared and "cluster" in table:
+        cluster = pd.factorize(table["cluster"])[0]
+        z = (own * z + shared * rng.standard_normal(cluster.max() + 1)[cluster]) / np.hypot(own, shared)
+    return ndtr(z)
+
+
+def node_at(chances: np.ndarray, quantile: np.ndarray) -> np.ndarray:
+    """The node at each spell's ``quantile``, from ``chances`` of (rising nodes, spells)."""
+    return (chances.cumsum(axis=0)[:-1] < quantile).sum(axis=0)

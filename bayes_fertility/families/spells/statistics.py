@@ -41,11 +41,8 @@ def descriptives(table: pd.DataFrame) -> pd.DataFrame:
             | {"open_precise": (~closed & precise).mean(), "open_imprecise": (~closed & ~precise).mean()}
         )
     described = pd.DataFrame(rows)
-    return (
-        described
-        if (table["window"] > 1).any()
-        else described.loc[:, ~described.columns.str.endswith("precise")]
-    )
+    imprecise = (table["window"] > 1).any()
+    return described if imprecise else described.loc[:, ~described.columns.str.endswith("precise")]
 
 
 def as_quantities(described: pd.DataFrame) -> dict[Key, np.ndarray]:

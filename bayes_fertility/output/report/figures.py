@@ -1,17 +1,23 @@
-"""The figures that follow from a fit alone."""
+"""Writing figures: those that follow from a fit alone, and those of scenarios and checks."""
 
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from matplotlib.figure import Figure
+
+from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison
+from bayes_fertility.analysis.scenarios import Counterfactuals
 from bayes_fertility.inference.fits import Fit
+from bayes_fertility.output.plots.checks import plot_chains, plot_checks
+from bayes_fertility.output.plots.counterfactuals import plot_by_order, plot_changes
+from bayes_fertility.output.plots.forest import plot_forest
+from bayes_fertility.output.plots.rain import plot_paths, plot_seasons
+from bayes_fertility.output.plots.style import save
+from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
 from bayes_fertility.output.report.blocks import Image
 from bayes_fertility.output.report.saved import read_image
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CAPTIONS = {
     "comparison": "Our estimates beside the published ones.",
@@ -22,12 +28,7 @@ _CAPTIONS = {
 }
 
 
-def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[], "Figure"]]:
-    from bayes_fertility.output.plots.checks import plot_chains
-    from bayes_fertility.output.plots.forest import plot_forest
-    from bayes_fertility.output.plots.rain import plot_seasons
-    from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
-
+def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[], Figure]]:
     tables, unit = fit.tables, fit.spec.time_unit
     of_tables: dict[str, Callable[[], Figure]] = {
         "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank"), unit),
@@ -44,8 +45,6 @@ def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[],
 
 def figures(fit: Fit, comparison: Comparison | None, folder: Path, keep: bool = False) -> dict[str, Image]:
     """Those that lie in ``folder`` are reused. The rest are drawn, and with ``keep`` saved there."""
-    from bayes_fertility.output.plots.style import save
-
     images = {}
     with tempfile.TemporaryDirectory() as scratch:
         for name, draw in _drawings(fit, comparison).items():
@@ -55,3 +54,27 @@ def figures(fit: Fit, comparison: Comparison | None, folder: Path, keep: bool = 
                 save(draw(), path)
             images[name] = read_image(path, _CAPTIONS[name])
     return images
+
+
+def write_counterfactuals(result: Counterfactuals, folder: Path) -> list[Path]:
+    """The tables and their plots."""
+    along = {"order": plot_by_order, "month": plot_paths}[result.axis]
+    figures = {folder / "counterfactuals.png": plot_changes(result)}
+    if result.table["change"].notna().any():
+        figures[folder / f"counterfactuals_by_{result.axis}.png"] = along(result)
+    if "seasons" in result.tables:
+        figures[folder / "seasons.png"] = plot_seasons(result.tables["seasons"])
+    for path, figure in figures.items():
+        save(figure, path)
+    return [*result.save(folder), *figures]
+
+
+def write_checks(result: Checks, folder: Path) -> None:
+    """The tables and their plots, in place of those of an earlier run."""
+    written = result.save(folder)
+    for name, figure in plot_checks(result).items():
+        written.append(folder / f"check_{name}.png")
+        save(figure, written[-1])
+    for path in [*folder.glob("check_*.csv"), *folder.glob("check_*.png")]:
+        if path not in written:
+            path.unlink()

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison, compare_with_published
 from bayes_fertility.analysis.scenarios import Counterfactuals
 from bayes_fertility.common.files import as_json, safe_name, write_text
@@ -18,7 +19,7 @@ from bayes_fertility.inference.fits import Fit, load_fit
 from bayes_fertility.inference.fits.folder import FIT, RUN
 from bayes_fertility.output.report import of_fit, of_results
 from bayes_fertility.output.report.blocks import Block, Items, Table, Text, as_latex, notes
-from bayes_fertility.output.report.figures import figures
+from bayes_fertility.output.report.figures import figures, write_checks, write_counterfactuals
 from bayes_fertility.output.report.saved import read_json, read_simulations
 
 REPORT = "report.html"
@@ -68,9 +69,6 @@ def refresh_report(folder: Path) -> Path | None:
 
 
 def _save(result: Any, folder: Path) -> None:
-    from bayes_fertility.analysis.checks import Checks
-    from bayes_fertility.output.report.results_files import write_checks, write_counterfactuals
-
     if isinstance(result, Counterfactuals):
         write_counterfactuals(result, folder)
     elif isinstance(result, Checks):

@@ -61,7 +61,7 @@ class Batch:
 
     def save(self, folder: str | Path) -> None:
         """Write status.csv, estimates.csv, pooled.csv and forest.png."""
-        from bayes_fertility.output.plots.batch import plot_surveys
+        from bayes_fertility.output.plots.forest import plot_surveys
         from bayes_fertility.output.plots.style import save
 
         for name in ("status", "estimates", "pooled"):

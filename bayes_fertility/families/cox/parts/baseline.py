@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
-from bayes_fertility.families.spells.random_effects import node_at
+from bayes_fertility.families.spells.simulate import node_at
 from bayes_fertility.numerics import gauss_hermite
 from bayes_fertility.spec.parameters import LEVELS
 

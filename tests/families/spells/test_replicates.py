@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_fertility.families.spells.random_effects import over_earlier, quantiles
+from bayes_fertility.families.spells.simulate import over_earlier, quantiles
 from bayes_fertility.spec.parameters import as_parameters
 
 
