@@ -32,30 +32,23 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "read": "histories.readers",
-    "describe": "histories.description",
-    "load_spec": "spec",
-    "simulate": "api",
-    "build_model": "api",
-    "fit": "api",
-    "load_fit": "inference.fits",
-    "compare": "analysis.comparison",
-    "counterfactual": "analysis.scenarios",
-    "predict": "analysis.predictions",
-    "counterfactual_at": "analysis.scenarios",
-    "check": "analysis.checks",
-    "leave_one_out": "analysis.checks",
-    "report": "output.report",
-    "batch": "workflows.batches",
-    "plot_paths": "output.plots.rain",
-    "plot_seasons": "output.plots.rain",
-    "ReadOptions": "histories.readers.options",
-    "Spec": "spec",
-    "Prior": "spec",
-    "Fit": "inference.fits",
-    "InputError": "errors",
+_NAMES = {
+    "analysis.checks": ["check", "leave_one_out"],
+    "analysis.comparison": ["compare"],
+    "analysis.predictions": ["predict"],
+    "analysis.scenarios": ["counterfactual", "counterfactual_at"],
+    "api": ["simulate", "build_model", "fit"],
+    "errors": ["InputError"],
+    "histories.description": ["describe"],
+    "histories.readers": ["read"],
+    "histories.readers.options": ["ReadOptions"],
+    "inference.fits": ["load_fit", "Fit"],
+    "output.plots.rain": ["plot_paths", "plot_seasons"],
+    "output.report": ["report"],
+    "spec": ["load_spec", "Spec", "Prior"],
+    "workflows.batches": ["batch"],
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = list(_HOMES)
 
 

@@ -1,8 +1,14 @@
 """Birth histories, spells and rain in the package's own units, and the variables that follow from them."""
 
-from bayes_fertility.histories.calendar import calendar_month, calendar_year, century_month
 from bayes_fertility.histories.tables import Data, Histories, Rain, Spells
-from bayes_fertility.histories.variables import VARIABLES, Birth, birth_variables
+from bayes_fertility.histories.variables import (
+    VARIABLES,
+    Birth,
+    birth_variables,
+    calendar_month,
+    calendar_year,
+    century_month,
+)
 
 __all__ = [
     "VARIABLES",

@@ -181,3 +181,17 @@ def _by_order(births: pd.DataFrame, death_before: float) -> Iterator[tuple[np.nd
         go_on = has_next[rows]
         rows = rows[go_on] + 1
         birth = birth.take(go_on).next(born[rows], female[rows])
+
+
+def century_month(year: Any, month: Any) -> Any:
+    """A century month code (CMC): January 1900 is month 1. It takes numbers or arrays."""
+    return 12 * (year - 1900) + month
+
+
+def calendar_year(cmc: Any) -> Any:
+    return 1900 + (cmc - 1) // 12
+
+
+def calendar_month(cmc: Any) -> Any:
+    """1 for January, up to 12."""
+    return (cmc - 1) % 12 + 1

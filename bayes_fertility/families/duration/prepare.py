@@ -144,11 +144,11 @@ def fitted_spells(spec: DurationSpec, data: Data) -> Spells:
 
 
 def _require_columns(spec: DurationSpec, spells: Spells) -> None:
-    table = spells.table
+    table, built = spells.table, spec.recipe.covariates if spec.recipe else {}
     problems = [
         f'no column "{name}" for `acts_from` or `shape_by`; {suggest(name, table.columns)}'
         for name in sorted(extra_variables(spec) | set(spec.acts_from))
-        if name not in table and (name in extra_variables(spec) or not _in_recipe(spec, name))
+        if name not in table and (name in extra_variables(spec) or name not in built)
     ]
     problems += [
         f'acts_from: "{name}" holds text, and only a number can be 0 until a date. Code it as 0 or 1.'
@@ -157,10 +157,6 @@ def _require_columns(spec: DurationSpec, spells: Spells) -> None:
     ]
     if problems:
         raise SpecError.listing(spells.source, problems)
-
-
-def _in_recipe(spec: DurationSpec, name: str) -> bool:
-    return spec.recipe is not None and name in spec.recipe.covariates
 
 
 def _rows(spells: Spells, bad: np.ndarray) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.base import Derived, Problem
-from bayes_fertility.families.monthly.parts.simulated_rain import MEAN, SD
+from bayes_fertility.families.monthly.parts.sample import MEAN, SD
 from bayes_fertility.families.monthly.parts.typical import Typical, typical_tables
 from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.families.rain import MONTHS, RainSeries

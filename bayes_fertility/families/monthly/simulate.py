@@ -7,8 +7,13 @@ import pandas as pd
 
 from bayes_fertility.errors import SpecError
 from bayes_fertility.families.monthly.parts.process import Children, LifeProcess
-from bayes_fertility.families.monthly.parts.sample import OUTCOMES, child_columns, setting_of, usable
-from bayes_fertility.families.monthly.parts.simulated_rain import simulated_rain
+from bayes_fertility.families.monthly.parts.sample import (
+    OUTCOMES,
+    child_columns,
+    setting_of,
+    simulated_rain,
+    usable,
+)
 from bayes_fertility.families.monthly.parts.variables import OWN
 from bayes_fertility.families.monthly.spec import MonthlySpec
 from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size

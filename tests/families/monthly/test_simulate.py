@@ -3,10 +3,9 @@ import pytest
 
 from bayes_fertility.analysis import simulation
 from bayes_fertility.families import Family
-from bayes_fertility.families.monthly.parts.chain import chain_of
-from bayes_fertility.families.monthly.parts.cohort import Cohort
+from bayes_fertility.families.monthly.parts.cohort import Cohort, chain_of
 from bayes_fertility.families.monthly.parts.process import Children
-from bayes_fertility.families.monthly.parts.simulated_rain import draw_log_rain
+from bayes_fertility.families.monthly.parts.sample import draw_log_rain
 from bayes_fertility.spec import load_spec, published
 from bayes_fertility.spec.parameters import as_parameters
 from tests.families.monthly.lives import END, START, finest, inputs_of, sample, spec_of
