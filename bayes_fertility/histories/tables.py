@@ -15,6 +15,7 @@ import pandas as pd
 from bayes_fertility.common import files
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.variables import NEED_SEX
 
 FILE_ROW = "file_row"  # where a row came from: a sheet's line number, or a survey file's record number
@@ -55,6 +56,7 @@ class _Table:
     dropped: Mapping[str, int] = field(default_factory=dict)  # mothers excluded, by reason
     rain: Rain | None = None
     more: MoreColumns | None = None
+    labels: Mapping[str, ColumnLabels] = field(default_factory=dict)  # by column, whether read yet or not
 
     def __repr__(self) -> str:
         women = self.table["mother"].nunique()

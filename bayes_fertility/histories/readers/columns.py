@@ -73,9 +73,14 @@ def record(cells: Cells, table: pd.DataFrame) -> dict[str, Any]:
     source = cells.source
     twins = set(cells.distinct("twin_of")[1]) - {None} if "twin_of" in cells else set()
     spellings = {text: normalise(text) for text in source.header if text.isidentifier()}
+    labels = {
+        f"{name}_given" if f"{name}_given" in table and name not in table else name: found
+        for name, found in source.all_labels().items()
+    }
     return {
         "source": source.name,
         "notices": tuple(source.notices),
+        "labels": labels | {text: labels[name] for text, name in spellings.items() if name in labels},
         "twin_of": str(twins.pop()) if len(twins) == 1 else None,
         "more": Spellings({text: name for text, name in spellings.items() if text != name and name in table}),
     }

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.readers import limits
 from bayes_fertility.histories.readers.sheets import HEAD_ROWS, Row, SheetSource, filled, find_header
 
 _MARKS = (
@@ -75,6 +76,7 @@ class DelimitedSource(SheetSource):
         (_, width), header = found[self._separator]
         if width < 2:
             raise DataError(f"{name}: {_not_a_table(head)}")
+        limits.check_lines(name, path, header[0])
         super().__init__(name, header)
         if self._separator == ";":
             self.usual_decimal = None

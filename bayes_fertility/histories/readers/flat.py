@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.readers import limits
-from bayes_fertility.histories.readers.sources import DAMAGED, Labels, Source, compact, numbered
+from bayes_fertility.histories.readers.names import normalise
+from bayes_fertility.histories.readers.numerals import parse_number
+from bayes_fertility.histories.readers.sources import DAMAGED, Source, compact, numbered
 
 _TYPE_AND_NAME = r"(?P<type>str\d*|byte|int|long|float|double)\s+(?P<name>\S+)\s+"
 _BY_RANGE = re.compile(
@@ -67,16 +70,34 @@ def parse_codebook(path: Path, name: str) -> list[Field]:
         raise DataError(f"{name}: its codebook {DAMAGED}") from error
 
 
-def parse_map(text: str) -> dict[str, dict[float, str]]:
-    """Value labels by lower-case variable, from a DHS .MAP file."""
-    labels: dict[str, dict[float, str]] = {}
+def codebook_labels(path: Path) -> dict[str, ColumnLabels]:
+    """The labels in a DDI codebook. Any other XML file has none."""
+    try:
+        variables = list(ElementTree.parse(path).iterfind(".//{*}var"))
+    except (ElementTree.ParseError, OSError, ValueError, LookupError):
+        return {}
+    found = {}
+    for variable in variables:
+        values = {
+            code: entry.findtext("{*}labl", "").strip()
+            for entry in variable.iterfind("{*}catgry")
+            if (code := parse_number(entry.findtext("{*}catValu", "").strip(), ".")) is not None
+        }
+        name = normalise(variable.get("name") or variable.get("ID"))
+        found[name] = ColumnLabels(variable.findtext("{*}labl", "").strip(), values)
+    return found
+
+
+def parse_map(text: str) -> dict[str, ColumnLabels]:
+    """Labels by lower-case variable, from a DHS .MAP file."""
+    found: dict[str, tuple[str, dict[float, str]]] = {}
     current: dict[float, str] = {}
     for line in text.splitlines():
-        if match := re.match(r"([A-Za-z]\w*)\s", line):
-            current = labels.setdefault(match[1].lower(), {})
+        if match := re.match(r"([A-Za-z]\w*)\s+((?:\S+ ?)*)", line):
+            current = found.setdefault(match[1].lower(), (match[2].strip(), {}))[1]
         elif match := re.match(r"\s{20,}(?:\(m\)\s+)?(\d+)\s+(\S.*)", line):
             current[float(match[1])] = match[2].strip()
-    return labels
+    return {name: ColumnLabels(*labels) for name, labels in found.items()}
 
 
 class FlatSource(Source):
@@ -93,10 +114,11 @@ class FlatSource(Source):
         fields = list({field.name.lower(): field for field in reversed(fields)}.values())[::-1]
         super().__init__(name, [field.name for field in fields])
         self._path, self._fields = path, fields
-        self._labels = parse_map(labels.read_bytes().decode("utf-8", "replace")) if labels else {}
-
-    def labels(self, column: str) -> Labels:
-        return self._labels.get(column) or self._labels.get(re.sub(r"_\d+$", "", column), {})
+        limits.check_lines(name, path)
+        mapped = parse_map(labels.read_bytes().decode("utf-8", "replace")) if labels else {}
+        for column in self.positions:
+            if found := mapped.get(column) or mapped.get(re.sub(r"_\d+$", "", column)):
+                self.codebook[column] = found
 
     def _read(self, positions: list[int]) -> pd.DataFrame:
         fields = [self._fields[position] for position in positions]

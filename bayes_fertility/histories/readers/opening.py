@@ -10,7 +10,7 @@ from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.histories.readers import limits
 from bayes_fertility.histories.readers.archives import Folder, Scratch, Zip
 from bayes_fertility.histories.readers.delimited import DelimitedSource
-from bayes_fertility.histories.readers.flat import FlatSource
+from bayes_fertility.histories.readers.flat import FlatSource, codebook_labels
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sheets import ExcelSource
 from bayes_fertility.histories.readers.sources import ParquetSource, Source, StatisticsSource
@@ -86,6 +86,8 @@ def open_source(file: Located, options: ReadOptions, known: Collection[str]) -> 
         source = ExcelSource(path, name, options.sheet, known)
     else:
         source = _open_plain(file, path, name, head, options, known)
+    if not source.codebook and (codebook := file.companion(".xml")):  # IPUMS gives one with every format
+        source.codebook = codebook_labels(codebook.path())
     source.folder = file.scratch
     return source, file
 

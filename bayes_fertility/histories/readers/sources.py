@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, suggest
+from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.readers import limits
 from bayes_fertility.histories.readers.names import normalise
 
@@ -31,6 +32,7 @@ class Source:
         self.folder: object = None  # keeps an unpacked copy on disk for as long as it may be read
         self.positions: dict[str, int] = {}
         self.mapped: dict[str, str] = {}  # the user's mapping, normalised
+        self.codebook: dict[str, ColumnLabels] = {}  # by the file's own names, normalised
         self._repeated: set[str] = set()
         for position, column in enumerate(map(normalise, self.header)):
             if column in self.positions:
@@ -69,7 +71,21 @@ class Source:
 
     def labels(self, column: str) -> Labels:
         """What the column's codes stand for, if the file says."""
-        return {}
+        return self.described(column).values
+
+    def described(self, column: str) -> ColumnLabels:
+        return self.codebook.get(self.mapped.get(column, column), ColumnLabels())
+
+    def all_labels(self) -> dict[str, ColumnLabels]:
+        return {column: labels for column in self.positions if (labels := self.described(column))}
+
+    def spelled(self, column: str) -> str:
+        """The column's name as the file has it."""
+        return self.header[self.positions[column]]
+
+    def declared_missing(self, column: str) -> pd.Series:
+        """By row, the label or else the code of each cell that was read as empty because the file says so."""
+        return pd.Series([], dtype=object)
 
     def note(self, text: str) -> None:
         if (notice := f"{self.name}: {text}") not in self.notices:
@@ -103,6 +119,7 @@ class FrameSource(Source):
     def __init__(self, frame: pd.DataFrame, name: str = "data frame") -> None:
         if any(level is not None and level not in frame.columns for level in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
+        limits.check_shape(name, len(frame), 0)
         super().__init__(name, list(frame.columns))
         self._frame = frame.copy(deep=False)
 
@@ -145,11 +162,23 @@ class StatisticsSource(Source):
         limits.check_shape(name, metadata.number_rows or 0, 0)
         super().__init__(name, metadata.column_names)
         self._rows = metadata.number_rows
-        self._labels = metadata.variable_value_labels
+        for column in self.positions:
+            own = metadata.column_names[self.positions[column]]
+            values = metadata.variable_value_labels.get(own, {})
+            self.codebook[column] = ColumnLabels(
+                metadata.column_names_to_labels.get(own) or "",
+                {code: label for code, label in values.items() if not isinstance(code, str)},
+            )
 
-    def labels(self, column: str) -> Labels:
-        labels = self._labels.get(self.header[self.positions[column]], {})
-        return {code: label for code, label in labels.items() if not isinstance(code, str)}
+    def declared_missing(self, column: str) -> pd.Series:
+        """SPSS's user-missing values, and Stata's `.a` to `.z`."""
+        own = self.spelled(column)
+        frame, metadata = self._call(usecols=[own], user_missing=True)
+        cells, labels = numbered(frame)[own], metadata.variable_value_labels.get(own, {})
+        declared = cells[cells.notna() & self.read([column])[column].isna()].astype(object)
+        return declared.map(
+            lambda code: labels.get(code, f".{code}" if isinstance(code, str) else f"{code:g}")
+        ).astype(object)
 
     def _read(self, positions: list[int]) -> pd.DataFrame:
         columns = [self.header[position] for position in positions]

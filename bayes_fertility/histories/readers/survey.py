@@ -177,6 +177,7 @@ def assemble(table: pd.DataFrame, source: Source, kind: str, survey: dict[str, A
         "survey": survey,
         "notices": tuple(source.notices),
         "more": more,
+        "labels": more.all_labels(),
     }
     histories = Histories.from_table(table, **record)
     faults = {name: histories.table.pop(name) for name in (INCOMPLETE, NO_DEATH_AGE) if name in table}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.readers.cells import Cells
 from bayes_fertility.histories.readers.codes import special_codes
 from bayes_fertility.histories.readers.options import ReadOptions
@@ -63,6 +64,13 @@ class SurveyColumns:
     def labels(self, name: str) -> Mapping[float, str]:
         part, slots = self.names[name]
         return part.source.labels(next(iter(slots.values())))
+
+    def all_labels(self) -> dict[str, ColumnLabels]:
+        found = {
+            name: part.source.described(next(iter(slots.values())))
+            for name, (part, slots) in self.names.items()
+        }
+        return {name: labels for name, labels in found.items() if labels}
 
     def cautions(self, name: str, values: np.ndarray) -> list[str]:
         if name not in self.names or values.dtype.kind != "f":

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.readers.flat import FlatSource, parse_map
 from tests.histories.readers.samples import refusal, saved
 
@@ -63,4 +64,4 @@ def test_a_flat_file_without_its_dictionary_says_so(tmp_path):
 
 def test_labels_are_codes_and_not_ranges():
     lines = ["V9   Wives   44  2", *(" " * 27 + entry for entry in ("0  None", "1:20  ", "(m) 99  Missing"))]
-    assert parse_map("\n".join(lines)) == {"v9": {0: "None", 99: "Missing"}}
+    assert parse_map("\n".join(lines)) == {"v9": ColumnLabels("Wives", {0: "None", 99: "Missing"})}
