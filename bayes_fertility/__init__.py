@@ -6,6 +6,8 @@ The names below are the public API. They are imported on first use, so that the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_fertility.common.home import redirect_caches as _redirect_caches
+
 if TYPE_CHECKING:
     from bayes_fertility.analysis.checks import check as check
     from bayes_fertility.analysis.checks import leave_one_out as leave_one_out
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from bayes_fertility.workflows.batches import batch as batch
 
 __version__ = "0.1.0"
+
+_redirect_caches()
 
 _NAMES = {
     "analysis.checks": ["check", "leave_one_out"],

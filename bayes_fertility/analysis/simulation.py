@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.common.files import write_csv
+from bayes_fertility.common.inputs import forget_unless_read_as
 from bayes_fertility.errors import DataError, InputError, SpecError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.histories import Data
@@ -113,6 +114,7 @@ def save(data: Data, path: str | Path) -> list[Path]:
     if data.rain is None:
         return [path]
     rain_path = path.with_suffix(".rain.csv")
+    forget_unless_read_as(rain_path, data.rain.source)
     write_csv(data.rain.table, rain_path)
     return [path, rain_path]
 

@@ -15,6 +15,7 @@ from bayes_fertility.cli.fit import fit
 from bayes_fertility.cli.models import list_models, simulate
 from bayes_fertility.cli.predict import predict
 from bayes_fertility.cli.report import report
+from bayes_fertility.common.inputs import forget_inputs
 from bayes_fertility.errors import InputError
 
 app = typer.Typer(
@@ -34,6 +35,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a console that lacks a character must not cost a fit
             stream.reconfigure(errors="replace")
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    forget_inputs()
     try:
         app(arguments, prog_name="bayes-fertility")
     except InputError as error:

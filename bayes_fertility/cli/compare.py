@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.console import Overwrite, notice, say, show_table
 from bayes_fertility.cli.report import refresh
+from bayes_fertility.common.folders import adding_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ def compare(
         Path | None,
         typer.Option("--output", "-o", help="Folder for the results. A single fit's own folder by default."),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Set a fit beside its paper's published tables, or rank several fits by log-likelihood, AIC and BIC."""
     from bayes_fertility.analysis.comparison import compare_with_published, rank
@@ -33,15 +35,17 @@ def compare(
         ranking = rank({str(folder): load_fit(folder) for folder in folders})
         show_ranking(ranking)
         if output:
-            write_csv(ranking.table, output / "ranking.csv")
+            with adding_to(output, r"ranking\.csv", overwrite):
+                write_csv(ranking.table, output / "ranking.csv")
             say(f"Wrote {output / 'ranking.csv'}.")
         return
-    folder = folders[0]
-    comparison = compare_with_published(load_fit(folder), read_simulations(folder))
+    folder = folders[0].parent if folders[0].is_file() else folders[0]
+    comparison = compare_with_published(load_fit(folders[0]), read_simulations(folder))
     show_comparison(comparison)
-    write_comparison(comparison, output or folder)
-    say(f"Wrote comparison.csv, comparison_figures.csv and comparison.png in {output or folder}.")
-    refresh(output or folder)
+    with adding_to(output or folder, r"comparison(_figures)?\.(csv|png)", overwrite):
+        write_comparison(comparison, output or folder)
+        say(f"Wrote comparison.csv, comparison_figures.csv and comparison.png in {output or folder}.")
+        refresh(output or folder)
 
 
 def write_comparison(comparison: "Comparison", folder: Path) -> None:

@@ -2,8 +2,9 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130  # exit statuses
+
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Also replace files that no earlier run of this command wrote.")
+]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

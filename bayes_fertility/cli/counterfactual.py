@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.console import Overwrite, notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.cli.report import refresh
+from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,27 +31,27 @@ def counterfactual(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Folder for the results. The fit's own by default.")
     ] = None,
+    overwrite: Overwrite = False,
     reading: Any = None,
 ) -> None:
     """Simulate what would happen without replacement, with wider spacing, under other rain, and so on."""
     from bayes_fertility.analysis import scenarios as counterfactuals
     from bayes_fertility.histories.readers import read
-    from bayes_fertility.inference.fits import load_fit
+    from bayes_fertility.inference.fits import Fit, load_fit
     from bayes_fertility.output.report.figures import write_counterfactuals
 
     folder = _folder(source, published, variant, output)
     given = counterfactuals.read_scenarios(scenarios) if scenarios else None
-    if published:
-        spec = _published_spec(source, variant)
-        rows = read(data, rain, reading) if data else None
-        result = counterfactuals.counterfactual_at(spec, None, rows, given, draws=draws, seed=seed)
-    else:
-        fit = load_fit(source)
-        rows = read(data, rain, reading) if data else None
-        result = counterfactuals.counterfactual(fit, rows, given, draws=draws, seed=seed)
-    show_counterfactuals(result)
-    say(f"Wrote {', '.join(path.name for path in write_counterfactuals(result, folder))} in {folder}.")
-    refresh(folder)
+    subject = _published_spec(source, variant) if published else load_fit(source)
+    rows = read(data, rain, reading) if data else None
+    with adding_to(folder, r"(counterfactuals(_by_\w+)?|seasons)\.(csv|png|json)", overwrite):
+        if isinstance(subject, Fit):
+            result = counterfactuals.counterfactual(subject, rows, given, draws=draws, seed=seed)
+        else:
+            result = counterfactuals.counterfactual_at(subject, None, rows, given, draws=draws, seed=seed)
+        show_counterfactuals(result)
+        say(f"Wrote {', '.join(path.name for path in write_counterfactuals(result, folder))} in {folder}.")
+        refresh(folder)
 
 
 def _folder(source: str, published: bool, variant: str | None, output: Path | None) -> Path:

@@ -8,6 +8,7 @@ import typer
 from bayes_fertility.cli.compare import show_comparison
 from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.common.folders import held
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ Draws = Annotated[int | None, typer.Option(help="Draws per chain. By default: un
 Chains = Annotated[int, typer.Option(help="Chains. Spare cores are shared among them.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same simulated data and draws.")]
 Weighted = Annotated[bool, typer.Option("--weighted", help="Use the survey's weights, clusters and strata.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a fit that is already there.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a fit, or other files, but never an input.")
+]
 
 
 @reads_data
@@ -56,7 +59,7 @@ def fit(
     from bayes_fertility.inference import Settings
     from bayes_fertility.inference.fits import folder
     from bayes_fertility.spec import load_spec
-    from bayes_fertility.workflows.fitting import fit_into, fit_variants
+    from bayes_fertility.workflows.fitting import fit_into, fit_variants, saved_without_report
 
     settings = Settings(method, formulation, draws, chains, seed, weighted)
     spec = load_spec(model, variant)
@@ -64,26 +67,27 @@ def fit(
         raise InputError("--variant and --all-variants exclude each other. Keep one.")
     if rain and not data:
         raise InputError("--rain needs DATA: simulated data has its own rain.")
-    folder.require_writable(output, overwrite)
-    given = read(data, rain, reading) if data else None
-    if given is None and spec.twin:
-        say(
-            f"No data given: fitting data simulated from {spec.name}. It tests the code, not the paper.",
-            "bold",
-        )
+    before = folder.stamp(output)
     try:
-        with progress_display() as progress:
-            if all_variants:
-                table = fit_variants(output, spec, given, settings, overwrite, progress)
-            else:
-                source = given or simulation.simulate(spec, seed=seed)
-                result = fit_into(output, spec, source, settings, overwrite, progress)
+        with held(output):
+            folder.require_no_fit(output, overwrite)
+            given = read(data, rain, reading) if data else None
+            if given is None and spec.twin:
+                caveat = "It tests the code, not the paper."
+                say(f"No data given: fitting data simulated from {spec.name}. {caveat}", "bold")
+            with progress_display() as progress:
+                if all_variants:
+                    table = fit_variants(output, spec, given, settings, overwrite, progress)
+                else:
+                    source = given or simulation.simulate(spec, seed=seed)
+                    result = fit_into(output, spec, source, settings, overwrite, progress)
     except KeyboardInterrupt:
-        kept = all_variants or (output / folder.CHECKPOINT).exists()
-        complain(
-            "Interrupted. "
-            + ("Run the same command to go on from here." if kept else "Nothing was drawn yet.")
-        )
+        if folder.stamp(output) != before:
+            complain(f"Interrupted. {saved_without_report(output)}")
+        elif all_variants or (output / folder.CHECKPOINT).exists():
+            complain("Interrupted. Run the same command to go on from here.")
+        else:
+            complain("Interrupted. Nothing was drawn yet.")
         raise typer.Exit(INTERRUPTED) from None
     if all_variants:
         show_table(table.dropna(axis="columns", how="all"), "Variants")

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from bayes_fertility.cli.console import say
+from bayes_fertility.cli.console import Overwrite, say
+from bayes_fertility.common.ownership import is_simulated, require_replaceable
 from bayes_fertility.errors import InputError
 
 
@@ -43,6 +44,7 @@ def simulate(
         int | None, typer.Option(min=1, help="How many; by default the paper's number.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
+    overwrite: Overwrite = False,
 ) -> None:
     """Simulate a sample from a paper's published estimates."""
     from bayes_fertility.analysis import simulation
@@ -52,6 +54,8 @@ def simulate(
         raise InputError(f"{output}: simulated data is written as a CSV file. Give a name that ends in .csv.")
     spec = load_spec(model, variant)
     data = simulation.simulate(spec, mothers, seed)
+    paths = [output, *[output.with_suffix(".rain.csv")] * (data.rain is not None)]
+    require_replaceable(paths, overwrite or is_simulated(output), ours_too=False)
     _, *rain = simulation.save(data, output)
     table = data.table
     rows = f"{table['born'].count():,} births" if "born" in table else f"{len(table):,} intervals"

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, cast
 
 import typer
 
-from bayes_fertility.cli.console import notice, say, show_table
+from bayes_fertility.cli.console import Overwrite, notice, say, show_table
 from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 
 
@@ -42,6 +43,7 @@ def predict(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Folder for the results. The fit's by default.")
     ] = None,
+    overwrite: Overwrite = False,
     reading: Any = None,
 ) -> None:
     """Predict the spacing, the chance of a birth soon and the chance of stopping, with intervals."""
@@ -71,8 +73,9 @@ def predict(
     for text in prediction.notices:
         notice(text)
     output = output or (folder.parent if folder.is_file() else folder)
-    prediction.save(output)
-    save(plot_survival(prediction.curves, prediction.unit), output / "predictions.png")
+    with adding_to(output, r"predictions\.(csv|png)|prediction_curves\.csv", overwrite):
+        prediction.save(output)
+        save(plot_survival(prediction.curves, prediction.unit), output / "predictions.png")
     say(f"Wrote predictions.csv, prediction_curves.csv and predictions.png in {output}.")
 
 

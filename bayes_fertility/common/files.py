@@ -1,18 +1,21 @@
 """Where shipped files live, and how output is written: whole or not at all, and safe in a spreadsheet."""
 
+import errno
 import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from bayes_fertility.common.inputs import require_no_input
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+SCRATCH = r"\.staging-\w{8}(-.+)?"
 _FORMULA_START = re.compile(r"^(?:\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
 
@@ -23,18 +26,34 @@ def shipped(folder: Literal["models", "data"]) -> Path:
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
+def scratch_name(name: str = "") -> str:
+    """A name that `SCRATCH` matches, so that a later run can clear the file away if this one is killed."""
+    return f".staging-{os.urandom(4).hex()}" + f"-{name}" * bool(name)
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        remedy = "Make room on that disk, or choose another."
+    elif isinstance(error, PermissionError) and os.path.isfile(path):
+        remedy = "If it is open in another program, close it. Else choose another folder."
+    else:
+        remedy = "Choose another folder."
+    return InputError(f"{path} can't be written ({error.strerror or error}). {remedy}")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside ``path``, and move it into place only if the block succeeds."""
-    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    require_no_input([path])
+    scratch = path.with_name(scratch_name(path.name))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: can't be written ({error.strerror}). Choose another place.") from error
+        raise unwritable(path, error) from error
     finally:
-        if scratch.is_file():
+        with suppress(OSError):
             scratch.unlink()
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayes_fertility.common import files
 from bayes_fertility.common.display import notebook_html
+from bayes_fertility.common.inputs import forget_unless_read_as
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories.labels import ColumnLabels
 from bayes_fertility.histories.variables import NEED_SEX
@@ -152,6 +153,7 @@ class _Table:
         return table.assign(twin_of=self.twin_of) if self.twin_of else table
 
     def write_csv(self, path: str | Path) -> None:
+        forget_unless_read_as(Path(path), self.source)
         files.write_csv(self.to_table(), Path(path))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_fertility.common.files import shipped
+from bayes_fertility.common.inputs import as_input
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.spec.base import Spec
 
@@ -71,7 +72,7 @@ def _keys(text: str, name: str) -> dict[str, Any]:
 def _read_text(path: Path) -> str:
     """Text as any Windows editor may have saved it."""
     try:
-        with path.open("rb") as file:
+        with as_input(path).open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise SpecError(f"{path} can't be read ({error.strerror}). Check the path.") from None

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.common.files import shipped
+from bayes_fertility.common.inputs import as_input
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.parameters import LEVELS, EffectStructure, Key, as_parameters
@@ -56,7 +57,9 @@ def read_tables(folder: Path) -> pd.DataFrame:
     latter, ``se`` the standard error (from the t-value if only that is published), and ``rounding`` half a
     unit of the last published digit.
     """
-    files = tuple((path, path.stat().st_mtime_ns) for path in sorted(folder.resolve().glob("*.csv")))
+    files = tuple(
+        (as_input(path), path.stat().st_mtime_ns) for path in sorted(folder.resolve().glob("*.csv"))
+    )
     return _read_files(files).copy()
 
 

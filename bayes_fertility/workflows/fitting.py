@@ -8,6 +8,8 @@ import pandas as pd
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.comparison import compare_with_published
 from bayes_fertility.common.files import safe_name, write_csv
+from bayes_fertility.common.folders import held, uninterrupted
+from bayes_fertility.common.ownership import require_replaceable
 from bayes_fertility.common.progress import Progress, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.histories import Data
@@ -15,6 +17,7 @@ from bayes_fertility.inference import Settings, estimate
 from bayes_fertility.inference.fits import Fit, folder, load_fit
 from bayes_fertility.inference.fitting import run_key
 from bayes_fertility.spec import Spec, published
+from bayes_fertility.workflows.saving import save_or_rescue
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -30,18 +33,26 @@ def fit_into(
     model: "pm.Model | None" = None,
 ) -> Fit:
     """Fit, with checkpoints, and write the whole folder."""
-    folder.require_writable(path, overwrite)
     published.rows_for(spec)  # a mistake in a user's published tables should not wait until after sampling
-    # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
-    checkpoint = path / folder.CHECKPOINT if model is None else None
-    result = estimate(spec, data, settings, progress, checkpoint, model)
-    progress("Writing the results", 0, None)
-    from bayes_fertility.output.report import write_views
+    with held(path):
+        folder.require_room(path, overwrite)
+        # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
+        checkpoint = path / folder.CHECKPOINT if model is None else None
+        result = estimate(spec, data, settings, progress, checkpoint, model)
+        with uninterrupted():
+            progress("Writing the results", 0, None)
+            save_or_rescue(result, path, overwrite)
+        from bayes_fertility.output.report import write_views
 
-    with folder.staged(path, overwrite) as stage:
-        result.write_files(stage)
-    write_views(path, result)  # after the fit is safe: `compare` and `report` can make these again
+        try:
+            write_views(path, result)  # after the fit is safe: `compare` and `report` can make these again
+        except InputError as error:
+            raise InputError(f"{error}\n{saved_without_report(path)}") from error
     return result
+
+
+def saved_without_report(path: Path) -> str:
+    return f'The fit is saved in {path}. To write its report, run: bayes-fertility report "{path}"'
 
 
 def fit_once(path: Path, spec: Spec, data: Data, settings: Settings, overwrite: bool = False) -> Fit:
@@ -67,6 +78,16 @@ def fit_variants(
     """
     if not spec.variant_names:
         raise InputError(f"{spec.name} has no variants. Leave out --all-variants.")
+    with held(path):
+        require_replaceable([path / "variants.csv", path / "comparison.csv"], overwrite)
+        for name in spec.variant_names:
+            folder.require_no_input_in(path / safe_name(name))
+        return _fit_each(path, spec, data, settings, overwrite, progress)
+
+
+def _fit_each(
+    path: Path, spec: Spec, data: Data | None, settings: Settings, overwrite: bool, progress: Progress
+) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     comparisons = []
     for done, name in enumerate(spec.variant_names):

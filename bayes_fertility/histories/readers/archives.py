@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from bayes_fertility.common.inputs import as_input
 from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.histories.readers import limits
 from bayes_fertility.histories.readers.sources import DAMAGED
@@ -62,7 +63,7 @@ class Folder:
             return []
 
     def get(self, member: str) -> Path:
-        return self.path / member
+        return as_input(self.path / member)
 
     def title(self, member: str) -> str:
         """What messages call the member."""

@@ -87,8 +87,16 @@ class Fit:
             )
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write fit.nc, summary.csv, run.json and the fit's other tables into the folder ``path``."""
-        with folder.staged(Path(path), overwrite) as stage:
+        """Write fit.nc, summary.csv, run.json and the fit's other tables.
+
+        Parameters
+        ----------
+        path
+            A folder, which is made if need be.
+        overwrite
+            Whether files that are there may be replaced. The fit's data and spec never are.
+        """
+        with folder.staged(Path(path), overwrite, self.run["source"]) as stage:
             self.write_files(stage)
 
     def write_files(self, stage: Path) -> None:

@@ -1,6 +1,8 @@
 """The format of fit.nc: ArviZ's groups, with everything else as text in the root's attributes."""
 
+import io
 import json
+import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any, Final
 import pandas as pd
 import xarray as xr
 
-from bayes_fertility.common.files import as_json
+from bayes_fertility.common.files import as_json, replacing
 from bayes_fertility.errors import DataError, InputError
 from bayes_fertility.spec import Spec, parse_spec
 
@@ -47,7 +49,17 @@ def write(
     }
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {"/effects": {"cluster_effect": packed}} if "effects" in tree.children else None
-    tree.to_netcdf(path, engine=ENGINE, encoding=encoding)
+    # HDF5 crashes the interpreter if a disk fills under it, so it writes to memory.
+    if ENGINE == "h5netcdf":
+        buffer = io.BytesIO()
+        tree.to_netcdf(buffer, engine=ENGINE, encoding=encoding)
+        content = buffer.getbuffer()
+    else:
+        content = tree.to_netcdf(engine=ENGINE, encoding=encoding)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def read(path: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_fertility.common.files import replacing
+from bayes_fertility.errors import InputError
 from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.sampling.trajectories import Statistics
 from bayes_fertility.spec.formula import level_name
@@ -89,7 +91,8 @@ class Checkpoint:
 
     def save(self, trace: Trace, state: Mapping[str, Any]) -> None:
         notes = np.array(json.dumps({"key": self.key, **state}))
-        with replacing(self.path) as scratch, scratch.open("wb") as file:
+        # A full disk must not end the run: its result may yet be saved on another.
+        with suppress(InputError), replacing(self.path) as scratch, scratch.open("wb") as file:
             arrays: dict[str, Any] = {"notes": notes, **trace.arrays}
             np.savez(file, **arrays)
 

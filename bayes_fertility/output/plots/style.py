@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from bayes_fertility.common.files import replacing
+from bayes_fertility.common.ownership import DPI
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -53,4 +54,4 @@ def save(figure: Figure, path: Path | str) -> None:
     """Write a figure, whole or not at all, in the format of the path's suffix."""
     path = Path(path)
     with rc_context(_SETTINGS), replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix.lstrip(".") or "png", dpi=130, facecolor="white")
+        figure.savefig(scratch, format=path.suffix.lstrip(".") or "png", dpi=DPI, facecolor="white")

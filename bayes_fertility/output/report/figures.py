@@ -9,7 +9,11 @@ from matplotlib.figure import Figure
 from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison
 from bayes_fertility.analysis.scenarios import Counterfactuals
+from bayes_fertility.common.files import unwritable
+from bayes_fertility.common.inputs import require_no_input
+from bayes_fertility.common.ownership import require_replaceable
 from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.fits.folder import checks_in
 from bayes_fertility.output.plots.checks import plot_chains, plot_checks
 from bayes_fertility.output.plots.counterfactuals import plot_by_order, plot_changes
 from bayes_fertility.output.plots.forest import plot_forest
@@ -69,12 +73,18 @@ def write_counterfactuals(result: Counterfactuals, folder: Path) -> list[Path]:
     return [*result.save(folder), *figures]
 
 
-def write_checks(result: Checks, folder: Path) -> None:
+def write_checks(result: Checks, folder: Path, overwrite: bool = False) -> None:
     """The tables and their plots, in place of those of an earlier run."""
-    written = result.save(folder)
-    for name, figure in plot_checks(result).items():
-        written.append(folder / f"check_{name}.png")
-        save(figure, written[-1])
-    for path in [*folder.glob("check_*.csv"), *folder.glob("check_*.png")]:
-        if path not in written:
+    earlier = set(checks_in(folder))
+    figures = {folder / f"check_{name}.png": figure for name, figure in plot_checks(result).items()}
+    written = {*figures, *(folder / f"check_{name}.csv" for name in result.tables)}
+    require_replaceable(sorted(written - earlier), overwrite)
+    require_no_input(earlier)
+    result.save(folder)
+    for path, figure in figures.items():
+        save(figure, path)
+    for path in earlier - written:
+        try:
             path.unlink()
+        except OSError as error:
+            raise unwritable(path, error) from error

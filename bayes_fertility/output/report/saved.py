@@ -23,7 +23,7 @@ def _reading(path: Path) -> Iterator[None]:
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else str(error).strip()
         raise DataError(
-            f"{path} can't be read ({cause}). Run the command that wrote it again, or delete it."
+            f"{path} can't be read ({cause}). Delete it, and run the command that wrote it again."
         ) from error
 
 
@@ -64,7 +64,7 @@ def read_simulations(folder: Path) -> dict[Key, float]:
                 figures |= _figures(pd.read_csv(folder / name))
             except (OSError, ValueError, KeyError) as error:
                 message = (
-                    f"{folder / name}: can't be read ({error}). Run `counterfactual` again, or delete it."
+                    f"{folder / name}: can't be read ({error}). Delete it, and run `counterfactual` again."
                 )
                 raise DataError(message) from error
     return figures

@@ -14,6 +14,7 @@ from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison, compare_with_published
 from bayes_fertility.analysis.scenarios import Counterfactuals
 from bayes_fertility.common.files import as_json, safe_name, write_text
+from bayes_fertility.common.ownership import is_ours, require_replaceable
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.inference.fits import Fit, load_fit
 from bayes_fertility.inference.fits.folder import FIT, RUN
@@ -43,15 +44,17 @@ def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Pa
     with tempfile.TemporaryDirectory() as scratch:
         for result in results:
             _save(result, Path(scratch))
-        return _write(fit, target.parent if is_own and not results else Path(scratch), target, latex)
+        return _write(fit, target.parent if is_own and not results else Path(scratch), target, latex, True)
 
 
-def write_report(folder: str | Path, fit: Fit | None = None, latex: bool = False) -> Path:
+def write_report(
+    folder: str | Path, fit: Fit | None = None, latex: bool = False, overwrite: bool = False
+) -> Path:
     """Write report.html from the fit in ``folder``, and from the scenarios and checks that lie beside it."""
     folder = Path(folder)
     fit = fit or load_fit(folder)
     folder = folder.parent if folder.is_file() else folder
-    return _write(fit, folder, folder / REPORT, latex)
+    return _write(fit, folder, folder / REPORT, latex, overwrite)
 
 
 def write_views(folder: Path, fit: Fit) -> None:
@@ -60,12 +63,18 @@ def write_views(folder: Path, fit: Fit) -> None:
     if comparison is not None:
         comparison.save(folder)
     figures(fit, comparison, folder, keep=True)
-    write_report(folder, fit, latex=any(folder.glob("report_*.tex")))
+    write_report(folder, fit, latex=_has_latex(folder))
 
 
 def refresh_report(folder: Path) -> Path | None:
-    """Bring the report up to date, and its LaTeX if it has any. None if the folder holds no fit."""
-    return write_report(folder, latex=any(folder.glob("report_*.tex"))) if (folder / FIT).is_file() else None
+    """Bring the report up to date, and its LaTeX if it has any. None without a fit, or if it is a user's."""
+    if not (folder / FIT).is_file() or ((folder / REPORT).exists() and not is_ours(folder / REPORT)):
+        return None
+    return write_report(folder, latex=_has_latex(folder))
+
+
+def _has_latex(folder: Path) -> bool:
+    return any(map(is_ours, folder.glob("report_*.tex")))
 
 
 def _save(result: Any, folder: Path) -> None:
@@ -79,7 +88,7 @@ def _save(result: Any, folder: Path) -> None:
         )
 
 
-def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:
+def _write(fit: Fit, folder: Path, target: Path, latex: bool, overwrite: bool) -> Path:
     sections = _sections(fit, folder)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["base64"] = lambda raw: base64.b64encode(raw).decode()
@@ -87,18 +96,20 @@ def _write(fit: Fit, folder: Path, target: Path, latex: bool) -> Path:
     template = environment.from_string((files(__package__) / "page.html.jinja").read_text(encoding="utf-8"))
     write_text(template.render(spec=fit.spec, run=fit.run, sections=sections), target)
     if latex:
-        _write_latex(sections, target, " (simulated data)" * bool(fit.run["twin_of"]))
+        _write_latex(sections, target, " (simulated data)" * bool(fit.run["twin_of"]), overwrite)
     return target
 
 
-def _write_latex(sections: Sections, target: Path, remark: str) -> None:
-    used: set[str] = set()
+def _write_latex(sections: Sections, target: Path, remark: str, overwrite: bool) -> None:
+    tables: dict[Path, Table] = {}
     for table in (block for blocks in sections.values() for block in blocks if isinstance(block, Table)):
         name = safe_name(table.name).lower()[:80]
-        while name in used:
+        while (path := target.with_name(f"{target.stem}_{name}.tex")) in tables:
             name += "_"
-        used.add(name)
-        write_text(as_latex(table, remark), target.with_name(f"{target.stem}_{name}.tex"))
+        tables[path] = table
+    require_replaceable(tables, overwrite)
+    for path, table in tables.items():
+        write_text(as_latex(table, remark), path)
 
 
 def _sections(fit: Fit, folder: Path) -> Sections:

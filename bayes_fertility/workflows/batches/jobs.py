@@ -12,17 +12,19 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bayes_fertility.common.files import safe_name
+from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 from bayes_fertility.histories import Data, Histories, Spells
 from bayes_fertility.histories.readers import ReadOptions, read
 from bayes_fertility.inference import Settings
-from bayes_fertility.inference.fits.folder import FIT
+from bayes_fertility.inference.fits.folder import VIEWS, stamp
 from bayes_fertility.inference.settings import available_cores
 from bayes_fertility.output.report.effects import main_terms
 from bayes_fertility.output.report.writing import REPORT, write_views
 from bayes_fertility.spec import parse_spec
 from bayes_fertility.spec.parameters import Key
 from bayes_fertility.workflows.fitting import fit_once
+from bayes_fertility.workflows.saving import NotSaved
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
@@ -76,23 +78,20 @@ def _fit(job: Job, cores: int) -> Outcome:
             "same paths as here: put both on a shared disk."
         )
     folder = job.marker.parent / job.name
-    before = _written(folder / FIT)
+    before = stamp(folder)
     data = read(job.source, job.rain, job.reading)
     try:
         fit = fit_once(folder, parse_spec(*job.spec), data, replace(job.settings, cores=cores), job.overwrite)
     except InputError as error:
-        if before is None or job.overwrite:
+        if before is None or job.overwrite or isinstance(error, NotSaved):
             raise
         raise InputError(f"{error} To fit only this survey again, delete {folder}.") from error
     status = CONVERGED if fit.converged else NOT_CONVERGED
-    reused = _written(folder / FIT) == before
+    reused = stamp(folder) == before
     if not (folder / REPORT).exists():  # a worker may have been lost between the fit and its report
-        write_views(folder, fit)
+        with adding_to(folder, VIEWS, job.overwrite):
+            write_views(folder, fit)
     return Outcome(status, " ".join(fit.run["failures"]), reused, fit.run, fit.summary, main_terms(fit))
-
-
-def _written(path: Path) -> tuple[int, int] | None:
-    return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
 
 
 def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Path | pd.DataFrame | Data]:

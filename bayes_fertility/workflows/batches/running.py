@@ -1,10 +1,12 @@
 """The batch as users call it."""
 
-import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bayes_fertility.common.files import write_text
+from bayes_fertility.common.files import scratch_name, write_text
+from bayes_fertility.common.folders import held, matching
+from bayes_fertility.common.inputs import as_input
+from bayes_fertility.common.ownership import require_replaceable
 from bayes_fertility.common.progress import progress_display
 from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Method
@@ -53,26 +55,37 @@ def batch(
         raise InputError("A scheduler's workers have their own cores. Leave out --cores.")
     if (output / folder.FIT).exists() or output.is_file():
         raise InputError(f"{output} is a file, or holds a single fit. Choose another folder for a batch.")
-    marker = output / f".batch-{uuid.uuid4().hex}"
+    marker = output / scratch_name("batch")
     text = (spec.text, spec.name, spec.variant, spec.changes)
     jobs = [
         Job(name, source, _rain_of(rain, name), reading, text, settings, overwrite, marker)
         for name, source in sources.items()
     ]
     need = chains if method == "nuts" else 1
-    folder.require_writable(output, overwrite)
-    with progress_display(progress) as shown:
-        shown("Starting the workers" if scheduler is None else "Connecting", 0, None)
-        with connected(scheduler, cores, need, len(jobs)) as client:
-            write_text("", marker)
-            try:
-                outcomes = run_jobs(client, jobs, need, shown)
-            finally:
-                marker.unlink(missing_ok=True)
-    title = spec.label
-    result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms)
-    result.save(output)
+    with held(output):
+        _require_room(output, jobs, overwrite)
+        with progress_display(progress) as shown:
+            shown("Starting the workers" if scheduler is None else "Connecting", 0, None)
+            with connected(scheduler, cores, need, len(jobs)) as client:
+                write_text("", marker)
+                try:
+                    outcomes = run_jobs(client, jobs, need, shown)
+                finally:
+                    marker.unlink(missing_ok=True)
+        title = spec.label
+        result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms)
+        result.save(output)
     return result
+
+
+def _require_room(output: Path, jobs: Sequence[Job], overwrite: bool) -> None:
+    """A worker knows only its own survey, so every input is checked here against every folder."""
+    for path in (path for job in jobs for path in (job.source, job.rain) if isinstance(path, Path)):
+        for file in path.glob("*") if path.is_dir() else [path]:
+            as_input(file)
+    require_replaceable(matching(output, r"(status|estimates|pooled)\.csv|forest\.png"), overwrite)
+    for job in jobs:
+        folder.require_no_input_in(output / job.name)
 
 
 def _rain_of(rain: str | Path | None, survey: str) -> Path | None:
