@@ -15,6 +15,9 @@ _COUNTS = {
     "women": "women",
     "mothers": "mothers",
     "spells": "spells",
+    "episodes": "episodes",
+    "events": "events",
+    "time_at_risk": "time at risk",
     "births": "births",
     "multiple_births": "children of multiple births",
     "deaths": "deaths, at any age",
@@ -120,7 +123,8 @@ def _show_heaping(heaping: dict[str, Any]) -> None:
     if "death_age" in heaping:
         heaps = {"deaths at 12 months": heaping["death_age"], **heaps}
     rows = [[label, *heap["counts"].values(), _figure(heap["ratio"])] for label, heap in heaps.items()]
-    _table("Heaping", ["around", "-2", "-1", "at it", "+1", "+2", "times its neighbours"], rows)
+    if rows:
+        _table("Heaping", ["around", "-2", "-1", "at it", "+1", "+2", "times its neighbours"], rows)
 
 
 def _show_covariates(covariates: dict[str, dict[str, Any]]) -> None:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 KINDS = {
     "table": "a table of births",
     "spells": "a table of spells",
+    "episodes": "a table of episodes",
     "dhs-births": "a DHS births file",
     "dhs-women": "a DHS women's file",
     "mics": "a MICS survey",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_fertility.errors import DataError
 from bayes_fertility.spec.load import FAMILIES, spec_class
 
 if TYPE_CHECKING:
@@ -33,6 +34,11 @@ class Family:
 
     def prepare(self, spec: Spec, data: Data, method: Method = "nuts") -> Problem:
         """Pick the rows and build the designs. Raises `InputError`; imports no PyMC, compiles nothing."""
+        if data.kind == "episodes" and not spec.TAKES_EPISODES:
+            raise DataError(
+                f"{data.source} is a table of episodes, which the {self.name} family doesn't take. Give "
+                'birth histories or spells, or fit a spec with family = "hazards".'
+            )
         return self.file("prepare").prepare(spec, data, method)
 
     def derive(self, problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:

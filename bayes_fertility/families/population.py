@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.histories import century_month
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import EffectStructure
-from bayes_fertility.spec.simulation import Margin, Simulation
+from bayes_fertility.spec.simulation import Margin, MothersSimulation, Simulation
+
+_ATTEMPTS = 200
 
 
 def _continuous(margin: Margin, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -81,6 +84,31 @@ def draw_women(
         values = draw_margin(margin, size, rng, women)
         women[name] = values[np.searchsorted(cluster, cluster)] if margin.by_cluster else values
     return women
+
+
+def draw_first_births(described: MothersSimulation, size: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Whole century months. Where a first birth would follow the interview, the dates are drawn again.
+
+    She keeps her age at first birth for as long as can be, so that its margin holds among mothers.
+    """
+
+    def months(margin: Margin) -> np.ndarray:
+        return np.floor(12 * np.asarray(draw_margin(margin, len(left), rng), dtype=float) + 1e-6)
+
+    left = np.arange(size)
+    age, until, born = np.empty((3, size))
+    for attempt in range(_ATTEMPTS):
+        if attempt == 0 or attempt > _ATTEMPTS // 2:
+            age[left] = months(described.age_at_first_birth)
+        until[left] = century_month(0, months(described.interview_year) + 1)
+        if described.first_birth_year:
+            born[left] = century_month(0, months(described.first_birth_year) + 1)
+        else:
+            born[left] = until[left] - months(described.age_at_interview) + age[left]
+        left = np.flatnonzero(born > until)
+        if not len(left):
+            return pd.DataFrame({"mother_born": born - age, "observed_until": until, "born": born})
+    raise SpecError("[twin]: almost every first birth falls after the interview. Check its ages and years.")
 
 
 def draw_effects(

@@ -1,6 +1,6 @@
 """Birth histories, spells and rain in the package's own units, and the variables that follow from them."""
 
-from bayes_fertility.histories.tables import Data, Histories, Rain, Spells
+from bayes_fertility.histories.tables import Data, Episodes, Histories, Rain, Spells
 from bayes_fertility.histories.variables import (
     VARIABLES,
     Birth,
@@ -14,6 +14,7 @@ __all__ = [
     "VARIABLES",
     "Birth",
     "Data",
+    "Episodes",
     "Histories",
     "Rain",
     "Spells",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_fertility.common.files import as_json
 from bayes_fertility.histories import indicators
-from bayes_fertility.histories.tables import FILE_ROW, Data, Histories, Spells
+from bayes_fertility.histories.tables import FILE_ROW, Data, Episodes, Histories, Spells
 
 HEAPED = 2.0  # a value this many times as common as its neighbours is worth a notice
 _NOT_COVARIATES = {
@@ -19,7 +19,10 @@ _NOT_COVARIATES = {
 def describe(data: Data) -> dict[str, Any]:
     """Counts, DHS's indicators and signs of poor data. A figure that the data can't give is None."""
     table = data.table
-    own = _histories(data) if isinstance(data, Histories) else _spells(data)
+    if isinstance(data, Episodes):
+        own = _episodes(data)
+    else:
+        own = _histories(data) if isinstance(data, Histories) else _spells(data)
     notices = [*data.notices, *own.pop("notices", ())]
     description = {
         "source": data.source,
@@ -94,6 +97,17 @@ def _spells(spells: Spells) -> dict[str, Any]:
     }
 
 
+def _episodes(episodes: Episodes) -> dict[str, Any]:
+    table = episodes.table
+    return {
+        "mothers": table["mother"].nunique(),
+        "episodes": len(table),
+        "events": table["event"].sum(),
+        "time_at_risk": (table["stop"] - table["start"]).sum(),
+        "heaping": {"interval": {}},
+    }
+
+
 def _imputed(histories: Histories) -> int | None:
     """Births that DHS flags as not fully reported. Those whose month is sure count as exact."""
     if not histories.kind.startswith("dhs") or "b10" not in histories.available:
@@ -128,7 +142,8 @@ def _heaping_notice(heap: dict[str, Any]) -> list[str]:
 
 def _covariates(data: Data) -> dict[str, dict[str, Any]]:
     found = {}
-    for name in data.table.columns.difference(list(_NOT_COVARIATES), sort=False):
+    outcomes = ["start", "stop", "event"] * isinstance(data, Episodes)
+    for name in data.table.columns.difference([*_NOT_COVARIATES, *outcomes], sort=False):
         column = data.table[name]
         entry = {"missing": data.table["mother"][data.lacks(name)].nunique()}
         if pd.api.types.is_numeric_dtype(column):

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import pandas as pd
 
-from bayes_fertility.histories.tables import Data, Histories, Spells
+from bayes_fertility.histories.tables import Data, Episodes, Histories, Spells
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.formula import Formula
 
-AnyData = TypeVar("AnyData", Data, Histories, Spells)
+AnyData = TypeVar("AnyData", Data, Histories, Spells, Episodes)
 
 
 def complete_cases(data: AnyData, names: Iterable[str], formulas: Iterable[Formula]) -> AnyData:

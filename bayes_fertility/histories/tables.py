@@ -226,4 +226,30 @@ class Spells(_Table):
         return cls(table.sort_values(keys, kind="stable", ignore_index=True), **record)
 
 
-Data = Histories | Spells
+class Episodes(_Table):
+    """One row per stretch of time at risk, sorted by mother; hers keep the order in which they were written.
+
+    Always present: `mother`, `start`, `stop` and `event` (1 if one came at `stop`, else 0). Present if known:
+    `cluster`, `stratum`, `weight`, and covariates, which hold for the whole episode.
+    """
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, **record: Any) -> Episodes:
+        """Sort a table that is in this form already. Nothing is checked: `read` does that."""
+        table = table.astype({"start": float, "stop": float, "event": int})
+        return cls(table.sort_values("mother", kind="stable", ignore_index=True), kind="episodes", **record)
+
+    def cut_at(self, times: Iterable[float]) -> Episodes:
+        """The same time at risk, with a new episode from each of these times."""
+        edges = np.unique([-np.inf, *times, np.inf])
+        start, stop = self.table["start"].to_numpy(), self.table["stop"].to_numpy()
+        row, piece = np.nonzero((start[:, None] < edges[1:]) & (stop[:, None] > edges[:-1]))
+        pieces = self.table.iloc[row].assign(
+            start=np.maximum(start[row], edges[piece]),
+            stop=np.minimum(stop[row], edges[piece + 1]),
+            event=self.table["event"].to_numpy()[row] * (stop[row] <= edges[piece + 1]),
+        )
+        return self.with_table(pieces)
+
+
+Data = Histories | Spells | Episodes

@@ -66,6 +66,7 @@ class Spec(Section):
     SCENARIOS_NEED_DATA: ClassVar[bool] = True  # false if a fit's tables are enough
     PARTIAL_LIKELIHOOD: ClassVar[bool] = False  # its baseline is a step function taken from the data
     SEASONAL: ClassVar[bool] = False  # whether its checks look at calendar months
+    TAKES_EPISODES: ClassVar[bool] = False  # whether it can fit a table of episodes
     REPLICATES: ClassVar[int] = 100  # of a predictive check, by default
 
     if TYPE_CHECKING:

@@ -145,6 +145,7 @@ class Expression:
         self.reference: str | float | None = None
         self._names: set[str] = set()
         self.guarded: frozenset[str] = frozenset()  # the variables within missing(...)
+        self.optional: frozenset[str] = frozenset()  # variables without which a term that has it is 0
         self._quoted: dict[str, str] = {}
         if len(self.text) > MAX_LENGTH:
             raise SpecError(f"an expression is longer than {MAX_LENGTH} characters; split it up")
@@ -160,8 +161,8 @@ class Expression:
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Expression, (self.text,)
+    def __reduce__(self) -> tuple[type, tuple[str], dict[str, Any]]:
+        return Expression, (self.text,), {"optional": self.optional}
 
     def evaluate(self, frame: Frame) -> Any:
         try:

@@ -62,7 +62,10 @@ class Column:
         if any(map(is_text, parts)):
             names = ", ".join(sorted(self.variables))
             raise SpecError(f"a term in {names} was estimated on numbers, but is given text")
-        return functools.reduce(np.multiply, parts) if parts else np.float64(1.0)
+        product = functools.reduce(np.multiply, parts) if parts else np.float64(1.0)
+        for name in frozenset().union(*(factor.optional for factor, _ in self.factors)):
+            product = np.where(np.isnan(product) & np.asarray(pd.isna(frame[name])), 0.0, product)
+        return product
 
 
 def _most_terms(node: ASTNode | Token) -> float:
@@ -197,5 +200,9 @@ def _spelled(factor: Expression) -> str:
 
 
 @functools.lru_cache(maxsize=512)
-def parse_formula(text: str) -> Formula:
-    return Formula(text)
+def parse_formula(text: str, optional: frozenset[str] = frozenset()) -> Formula:
+    """A term in one of the ``optional`` variables is 0 where that has no value."""
+    formula = Formula(text)
+    for factor in (factor for term in formula.terms for factor in term):
+        factor.optional = factor.variables & optional
+    return formula

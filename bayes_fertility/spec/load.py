@@ -12,7 +12,7 @@ from bayes_fertility.common.inputs import as_input
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.spec.base import Spec
 
-FAMILIES = ("sequence", "duration", "cox", "monthly")
+FAMILIES = ("sequence", "duration", "cox", "monthly", "hazards")
 MAX_BYTES = 1_000_000
 # Windows-1252 has its accents one or two at a time. A longer run, or a piece of UTF-8, is something else.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")

@@ -44,7 +44,7 @@ class Replication(Section):
 
     title: str
     request: str = ""  # the file to ask the survey's owner for
-    codes: list[str]  # DHS's v000
+    codes: list[str] = []  # DHS's v000. Without any, a table is recognised by the published counts.
     years: list[int] = []  # of fieldwork; a country can have two surveys under one code
     sample: dict[str, Conditions] = {}
     covariates: dict[str, Rules] = {}

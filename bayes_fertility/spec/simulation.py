@@ -61,3 +61,17 @@ class Simulation(Section):
     assumed: dict[str, dict[str, FiniteFloat]] = {}
     # Where each assumed parameter comes from, and anything else that is assumed, by subject.
     assumptions: dict[str, str] = {}
+
+
+class MothersSimulation(Simulation):
+    """A simulation of whole birth histories.
+
+    The first birth is placed by ``first_birth_year`` or else by ``age_at_interview``. Ages are exact years
+    and dates are fractional years. Dates that put the first birth after the interview are drawn again.
+    """
+
+    interview_year: Margin = Margin(value=2000)
+    age_at_first_birth: Margin = Margin(mean=20, sd=3.5, lower=12)
+    age_at_interview: Margin = Margin(lower=15, upper=50)
+    first_birth_year: Margin | None = None
+    female: Share = 0.488

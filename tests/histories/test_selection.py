@@ -162,7 +162,7 @@ def test_another_survey_does_not_get_indias_codes(survey):
     assert set(data.table["religion"]) == {"code 1", "code 2", "code 3"}
 
 
-@pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.parametrize("name", [name for name in shipped_names() if load_spec(name).recipe.covariates])
 def test_every_shipped_selection_keeps_most_of_the_model_survey(shared_data, name):
     survey = read(shared_data / "dhs-model" / "ZZIR62FL.DTA")
     spec, data = select_and_recode(load_spec(name), survey)

@@ -44,9 +44,11 @@ def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
     if twin_of := run.get("twin_of"):
         return _of_simulation(spec, twin_of)
     replication = spec.recipe.replication_for(run.get("survey")) if spec.recipe else None
+    counts = counts_beside_published(spec, run).dropna(subset=["ours", "value"])
+    if replication is None and spec.recipe and len(counts) > 1 and (counts["ours"] == counts["value"]).all():
+        replication = next((each for each in spec.recipe.replications.values() if not each.codes), None)
     if replication is None:
         return Kind("transfer")
-    counts = counts_beside_published(spec, run).dropna(subset=["ours", "value"])
     listed = "; ".join(
         f"{row.term} {row.ours:,.0f}, published {row.value:,.0f}" for row in counts.itertuples()
     )

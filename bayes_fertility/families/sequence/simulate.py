@@ -4,29 +4,28 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.population import draw_effects, draw_margin, draw_women, sample_size
+from bayes_fertility.families.population import draw_effects, draw_first_births, draw_women, sample_size
 from bayes_fertility.families.sequence.parts.predictors import CHANGING
 from bayes_fertility.families.sequence.parts.process import HistoryProcess, Noise
 from bayes_fertility.families.sequence.parts.sample import misplaced_variables
-from bayes_fertility.families.sequence.spec import SequenceScenario, SequenceSimulation, SequenceSpec
-from bayes_fertility.histories import Histories, century_month
+from bayes_fertility.families.sequence.spec import SequenceScenario, SequenceSpec
+from bayes_fertility.histories import Histories
 from bayes_fertility.spec.design import require_variables
-from bayes_fertility.spec.simulation import Margin
+from bayes_fertility.spec.simulation import MothersSimulation
 
 KAPPA = ("continuation", "kappa")
 AS_OBSERVED = SequenceScenario(horizon="observed", max_births=40, max_age=150)
 _OF_THE_CHILD = ["born", "born_earliest", "born_latest", "female", "death_age", "multiple"]
-_ATTEMPTS = 200
 
 
 def simulate(
     spec: SequenceSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
 ) -> Histories:
     """A simulated sample as the spec's `twin` describes it."""
-    described = spec.twin or SequenceSimulation()
+    described = spec.twin or MothersSimulation()
     if ("interval", "sigma") not in parameters.index:
         raise SpecError(f"{spec.name}: the interval's `sigma` has no value; write it under [twin.assumed].")
-    dates = _dates(described, sample_size(described, mothers), rng)
+    dates = draw_first_births(described, sample_size(described, mothers), rng)
     women = draw_women(described, mothers, rng, given=dates)
     table = _recorded(spec, women, parameters, described.female, rng)
     return Histories.from_table(table)
@@ -56,32 +55,7 @@ def require_simulable(spec: SequenceSpec, women: pd.DataFrame) -> None:
 
 
 def share_of_girls(data: Histories) -> float:
-    return float(data.table["female"].mean()) if "female" in data.table else SequenceSimulation().female
-
-
-def _dates(described: SequenceSimulation, size: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Whole century months. Where a first birth would follow the interview, the dates are drawn again.
-
-    She keeps her age at first birth for as long as can be, so that its margin holds among mothers.
-    """
-
-    def months(margin: Margin) -> np.ndarray:
-        return np.floor(12 * np.asarray(draw_margin(margin, len(left), rng), dtype=float) + 1e-6)
-
-    left = np.arange(size)
-    age, until, born = np.empty((3, size))
-    for attempt in range(_ATTEMPTS):
-        if attempt == 0 or attempt > _ATTEMPTS // 2:
-            age[left] = months(described.age_at_first_birth)
-        until[left] = century_month(0, months(described.interview_year) + 1)
-        if described.first_birth_year:
-            born[left] = century_month(0, months(described.first_birth_year) + 1)
-        else:
-            born[left] = until[left] - months(described.age_at_interview) + age[left]
-        left = np.flatnonzero(born > until)
-        if not len(left):
-            return pd.DataFrame({"mother_born": born - age, "observed_until": until, "born": born})
-    raise SpecError("[twin]: almost every first birth falls after the interview. Check its ages and years.")
+    return float(data.table["female"].mean()) if "female" in data.table else MothersSimulation().female
 
 
 def _recorded(

@@ -8,21 +8,7 @@ from pydantic import Field, FiniteFloat
 from bayes_fertility.spec.base import INTERVAL, Scale, Spec, death_heading
 from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.scenarios import Scenario, Value
-from bayes_fertility.spec.simulation import Margin, Share, Simulation
-
-
-class SequenceSimulation(Simulation):
-    """A simulation of whole birth histories.
-
-    The first birth is placed by ``first_birth_year`` or else by ``age_at_interview``. Ages are exact years
-    and dates are fractional years. Dates that put the first birth after the interview are drawn again.
-    """
-
-    interview_year: Margin = Margin(value=2000)
-    age_at_first_birth: Margin = Margin(mean=20, sd=3.5, lower=12)
-    age_at_interview: Margin = Margin(lower=15, upper=50)
-    first_birth_year: Margin | None = None
-    female: Share = 0.488
+from bayes_fertility.spec.simulation import MothersSimulation
 
 
 class SequenceScenario(Scenario):
@@ -55,7 +41,7 @@ class SequenceSpec(Spec):
     windows: bool = True  # false takes every date as exact
     sterilisation: bool = True  # false ignores the data's `sterilised`
 
-    twin: SequenceSimulation | None = Field(default=None, repr=False)
+    twin: MothersSimulation | None = Field(default=None, repr=False)
     scenarios: dict[str, SequenceScenario] = Field(default={}, repr=False)  # type: ignore[assignment]
 
     @property

@@ -8,6 +8,7 @@ from bayes_fertility.errors import suggest
 
 BIRTHS = ("mother", "mother_born", "observed_until", "born")
 SPELLS = ("mother", "months", "closed")
+EPISODES = ("mother", "stop", "event")  # and `start`, unless all start at 0
 RAIN = ("region", "year", "month", "mm")
 SURVEY = (
     *("caseid", "v000", "v001", "v008", "v011", "b3", "b3_01", "mv000", "hv000"),

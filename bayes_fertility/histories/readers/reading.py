@@ -9,16 +9,17 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from bayes_fertility.errors import DataError, suggest
-from bayes_fertility.histories import Data, Histories, Rain, Spells
+from bayes_fertility.histories import Data, Histories, Rain
 from bayes_fertility.histories.readers import dhs, ipums, mics, names
 from bayes_fertility.histories.readers.births import read_births, read_spells
+from bayes_fertility.histories.readers.episodes import read_episodes
 from bayes_fertility.histories.readers.opening import Located, locate, open_source
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.rain import match_regions, read_rain_table
 from bayes_fertility.histories.readers.sources import FrameSource, Source
 
 Readable: TypeAlias = str | PathLike[str] | pd.DataFrame
-_HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.SURVEY))
+_HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.EPISODES, *names.SURVEY))
 _SURVEY_BIRTHS = ("b3", "b3_01", "b5", "bh4c", "ccdob", "bh5", "kiddobcmc", "kidalive")
 
 
@@ -38,7 +39,7 @@ def read(
     options = _combine(options, settings)
     of_rain = {ours: theirs for ours, theirs in options.columns.items() if ours.lower().startswith("rain.")}
     own = replace(options, columns={k: v for k, v in options.columns.items() if k not in of_rain})
-    found = data if isinstance(data, Histories | Spells) else _read_data(data, own)
+    found = data if isinstance(data, Data) else _read_data(data, own)
     if rain is None:
         return found
     if not isinstance(rain, Rain):
@@ -94,6 +95,9 @@ def _read_data(data: Readable, options: ReadOptions) -> Data:
     births, spells = (
         sum(name in source for name in required[1:]) for required in (names.BIRTHS, names.SPELLS)
     )
+    episodes = sum(name in source for name in (*names.EPISODES[1:], "start"))
+    if births < 3 and spells < 2 <= episodes:
+        return read_episodes(source, options)
     if not births and not spells:
         raise DataError(f"{source.name}: {_unrecognised(source)}")
     return read_spells(source, options) if births < 3 and spells >= births else read_births(source, options)
@@ -103,6 +107,8 @@ def _is_own_table(source: Source, options: ReadOptions) -> bool:
     """A user's table may keep columns of the survey that it was made from, and a survey's may be mapped."""
     mapped = {*source.positions, *map(names.normalise, options.columns)}
     if mapped.issuperset(names.SPELLS) or all(name in source for name in names.BIRTHS):
+        return True
+    if mapped.issuperset(names.EPISODES):
         return True
     return len(mapped.intersection(names.BIRTHS)) >= 3 and not any(name in source for name in _SURVEY_BIRTHS)
 
@@ -133,6 +139,7 @@ def _unrecognised(source: Source) -> str:
     shown = ", ".join(name[:30] for name in source.header[:12]) + (", ..." if len(source.header) > 12 else "")
     return (
         f"isn't a DHS, MICS or IPUMS-DHS file, a table of births ({', '.join(names.BIRTHS)}) or a table of "
-        f"spells ({', '.join(names.SPELLS)}). Its columns are {shown}. Map other names with --column, as in "
+        f"spells ({', '.join(names.SPELLS)}). Nor is it one of episodes ({', '.join(names.EPISODES)}). "
+        f"Its columns are {shown}. Map other names with --column, as in "
         "--column mother=NAME."
     )

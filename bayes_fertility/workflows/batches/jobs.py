@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_fertility.common.files import safe_name
 from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
-from bayes_fertility.histories import Data, Histories, Spells
+from bayes_fertility.histories import Data
 from bayes_fertility.histories.readers import ReadOptions, read
 from bayes_fertility.inference import Settings
 from bayes_fertility.inference.fits.folder import VIEWS, stamp
@@ -96,7 +96,7 @@ def _fit(job: Job, cores: int) -> Outcome:
 
 def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Path | pd.DataFrame | Data]:
     """Each survey under the name of its folder. Paths are made absolute, for workers that start elsewhere."""
-    if isinstance(data, str | os.PathLike | pd.DataFrame | Histories | Spells) or not len(data):
+    if isinstance(data, str | os.PathLike | pd.DataFrame | Data) or not len(data):
         raise InputError("A batch takes a list of files, or a dictionary of surveys by name.")
     sources = [_portable(source) for source in (data.values() if isinstance(data, Mapping) else data)]
     files = Counter(source.resolve() for source in sources if isinstance(source, Path))
@@ -114,9 +114,9 @@ def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Pa
 def _portable(source: Source) -> Path | pd.DataFrame | Data:
     if isinstance(source, str | os.PathLike):
         return Path(os.path.abspath(Path(source).expanduser()))
-    if isinstance(source, Histories | Spells) and source.more is not None and source.kind != "table":
+    if isinstance(source, Data) and source.more is not None and source.kind != "table":
         raise InputError(f"{source.source} is only partly read, and a worker needs the rest. Give its path.")
-    if isinstance(source, Histories | Spells):
+    if isinstance(source, Data):
         return replace(source.with_columns(source.available), more=None)
     return source
 

@@ -1,0 +1,1 @@
+"""The compiled log-likelihood of the `hazards` family, and its gradient."""

@@ -1,0 +1,1 @@
+"""What only the `hazards` family's own files use."""

@@ -1,0 +1,118 @@
+"""A `hazards` spec applied to birth histories or to a table of episodes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_fertility.errors import DataError, InputError
+from bayes_fertility.families.base import Equation, Method, Problem, Scalar
+from bayes_fertility.families.hazards.kernel.likelihood import HazardsKernel
+from bayes_fertility.families.hazards.parts.episodes import (
+    FRAILTY_VARIANCE,
+    episode_outcomes,
+    usable_episodes,
+)
+from bayes_fertility.families.hazards.parts.histories import Sample
+from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.spec import HazardsSpec
+from bayes_fertility.families.separation import REMEDY, quoted, without_events
+from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
+from bayes_fertility.histories import Data, Episodes, Histories
+from bayes_fertility.spec import Prior
+from bayes_fertility.spec.design import Design
+
+# Centres of the default priors on histories: the hazard in a month at risk.
+TYPICAL = {"birth": 0.02, "death": 0.003}
+
+
+def prepare(spec: HazardsSpec, data: Data, method: Method = "nuts") -> Problem:
+    if isinstance(data, Episodes):
+        return _of_episodes(spec, data, method)
+    if isinstance(data, Histories):
+        return _of_histories(Sample.of(spec, data), method)
+    raise DataError(
+        f"{data.source} is a table of spells, but a hazards model takes birth histories or a table of "
+        "episodes. To read spells as episodes, rename `months` to `stop` and `closed` to `event`."
+    )
+
+
+def _of_histories(sample: Sample, method: Method) -> Problem:
+    spec, data, equations, outcomes = sample.spec, sample.data, {}, {}
+    counts = {"births": len(sample.children)}
+    for name in spec.formulas:
+        rows, outcomes[name], notices = sample.rows(name)
+        for notice in notices:
+            data = data.with_notice(notice)
+        equations[name] = _equation(
+            spec, name, rows.frame, outcomes[name], TYPICAL[name], data.source, method
+        )
+        events, months = ("closed", "woman_months") if name == "birth" else ("deaths", "child_months")
+        counts |= {events: outcomes[name].event.sum(), months: rows.months.sum()}
+    return _problem(spec, data, equations, outcomes, counts)
+
+
+def _of_episodes(spec: HazardsSpec, data: Episodes, method: Method) -> Problem:
+    """Times may be in any unit, so the default prior is centred on the events per unit of time."""
+    spec, data = usable_episodes(spec, data)
+    (name,), table = spec.equations, data.table
+    outcomes = episode_outcomes(table)
+    rate = outcomes.event.sum() / outcomes.survived.sum()
+    equation = _equation(spec, name, table, outcomes, rate, data.source, method)
+    counts = {"episodes": len(table), "events": outcomes.event.sum()}
+    return _problem(spec, data, {name: equation}, {name: outcomes}, counts)
+
+
+def _equation(
+    spec: HazardsSpec, name: str, frame: Any, outcomes: Outcomes, typical: float, source: str, method: Method
+) -> Equation:
+    if not outcomes.event.any():
+        raise DataError(
+            f"{source} has no {name} for the {name} equation to fit. Check the data, or take it out."
+        )
+    design = Design.build(spec.formulas[name], frame, f"{source}: {name}")
+    if method == "ml":
+        group, terms = without_events(design, outcomes.window > 0)
+        if group.any():
+            raise DataError(
+                f"{source}: {name}: a group with {outcomes.survived[group].sum():,.0f} {spec.unit} at risk "
+                f"has no {name} (separation), so maximum likelihood can't estimate {quoted(terms)}. {REMEDY} "
+                "Or fit by NUTS, whose priors keep it finite."
+            )
+    return Equation(design, outcomes.mother, intercept=float(np.log(typical)))
+
+
+def _problem(
+    spec: HazardsSpec,
+    data: Data,
+    equations: Mapping[str, Equation],
+    outcomes: Mapping[str, Outcomes],
+    counts: Mapping[str, Any],
+) -> Problem:
+    mothers = data.mothers().filter(MOTHER_COLUMNS)
+    counts = {"mothers": len(mothers), **counts}
+    if "cluster" in mothers:
+        counts["clusters"] = mothers["cluster"].nunique()
+    variance = Scalar(
+        next(iter(equations)), FRAILTY_VARIANCE, "positive", Prior("HalfNormal", sigma=1.0), 0.3
+    )
+    exact_times, gamma = isinstance(data, Episodes), spec.frailty is not None
+
+    def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
+        from bayes_fertility.families.hazards.model import add_likelihood
+
+        if gamma:
+            raise InputError("A gamma frailty is always integrated out. Leave out --formulation.")
+        add_likelihood(outcomes, exact_times, eta, weights)
+
+    return Problem(
+        spec=spec,
+        data=data,
+        mothers=mothers,
+        equations=equations,
+        scalars=(variance,) * gamma,
+        effects=spec.effect_structure,
+        kernel=HazardsKernel.of(outcomes, len(mothers), spec.effects.mother, exact_times, gamma),
+        plain=plain,
+        counts={name: int(count) for name, count in counts.items()},
+    )

@@ -1,0 +1,118 @@
+"""The keys of a `hazards` spec."""
+
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, FiniteFloat, field_validator, model_validator
+
+from bayes_fertility.spec.base import Scale, Spec
+from bayes_fertility.spec.expressions import lagged
+from bayes_fertility.spec.formula import Formula, parse_formula
+from bayes_fertility.spec.parameters import EffectStructure
+from bayes_fertility.spec.scenarios import Scenario, Value
+from bayes_fertility.spec.simulation import MothersSimulation, Share
+
+GESTATION = 9  # months. No birth comes sooner after another, and a death acts on births this much later.
+MAX_MONTHS = 600
+# A term in one of these is 0 where the variable has no value.
+MAY_BE_ABSENT = frozenset({"preceding_interval", "following_interval"})
+OF_HISTORIES = ("follow_children", "birth_pieces", "windows", "heaped_deaths")
+OF_EPISODES = ("frailty", "split_at", "unit")
+
+Months = Annotated[int, Field(ge=1, le=MAX_MONTHS)]
+
+
+class HazardsSimulation(MothersSimulation):
+    multiple: Share = 0.0  # of children
+
+
+class HazardsScenario(Scenario):
+    """A change to whole birth histories, from each mother's first birth on."""
+
+    SETTINGS: ClassVar[tuple[str, ...]] = ("horizon", "max_age")
+
+    set: dict[str, Value] = {}  # covariates, for both equations
+    min_interval: Annotated[int, Field(ge=0, le=MAX_MONTHS)] = 0  # months; an earlier birth is postponed
+    replacement: bool = True  # if not, the birth equation counts every child as alive
+    horizon: Literal["completed", "observed"] = "completed"
+    max_age: Annotated[int, Field(ge=15, le=70)] = 50
+
+
+class HazardsSpec(Spec):
+    """Log hazards of a mother's next birth and of each child's death, or of an episodes table's event."""
+
+    OPTIONAL = ("birth", "death")
+    OUTCOME_KEYS = ("follow_children", "windows", "heaped_deaths")
+    PREDICTS = ("scenarios",)
+    TAKES_EPISODES = True
+    REPLICATES = 50
+
+    follow_children: Months = 60
+    # Months since a birth at which a new piece of the birth hazard starts; the last width repeats. Within a
+    # piece `months_since_birth`, `mother_age` and `year` keep their values at its middle.
+    birth_pieces: list[Annotated[int, Field(gt=GESTATION, le=MAX_MONTHS)]] = []
+    windows: bool = True  # false takes every date and every age at death as exact
+    heaped_deaths: tuple[Annotated[int, Field(ge=1, le=12)], Annotated[int, Field(ge=12, le=23)]] = (10, 23)
+
+    frailty: Literal["gamma"] | None = None
+    split_at: list[Annotated[FiniteFloat, Field(gt=0)]] = []  # `piece` is the last of these that has passed
+    unit: Literal["days", "weeks", "months", "years"] = "months"  # of an episodes table, for labels only
+
+    twin: HazardsSimulation | None = Field(default=None, repr=False)
+    scenarios: dict[str, HazardsScenario] = Field(default={}, repr=False)  # type: ignore[assignment]
+
+    @field_validator("frailty", mode="before")
+    @classmethod
+    def _false_means_none(cls, value: object) -> object:
+        return None if value in (False, "none", "normal") else value
+
+    @field_validator("birth_pieces", "split_at")
+    @classmethod
+    def _rise(cls, times: list[float]) -> list[float]:
+        if any(later <= earlier for earlier, later in pairwise(times)):
+            raise ValueError("each time must be later than the one before")
+        return times
+
+    @model_validator(mode="after")
+    def _check_equations_together(self) -> Self:
+        problems = [
+            f"equations: {name} must give the shorter lag first, and none above {MAX_MONTHS} months"
+            for name, lags in self.rain_lags.items()
+            if not lags[0] <= lags[-1] <= MAX_MONTHS
+        ]
+        if not self.equations:
+            problems.append('equations: give "birth", "death" or both')
+        if problems:
+            raise ValueError("\n".join(problems))
+        return self
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        given = [name for name in self.OPTIONAL if name in self.equations]
+        return {name: parse_formula(self.equations[name], MAY_BE_ABSENT) for name in given}
+
+    @property
+    def effect_structure(self) -> EffectStructure:
+        return EffectStructure(tuple(self.formulas))
+
+    @property
+    def time_unit(self) -> str:
+        return self.unit
+
+    @property
+    def rain_lags(self) -> dict[str, tuple[int, ...]]:
+        return {name: found[1] for name in sorted(self.variables) if (found := lagged(name))}
+
+    @property
+    def death_before(self) -> int:  # type: ignore[override]
+        return self.follow_children
+
+    def scales(self) -> dict[str, Scale]:
+        return {
+            "death": Scale("Deaths", "the hazard of death is"),
+            "birth": Scale("Births", "the hazard of the next birth is"),
+        }
+
+    def keys_set(self, names: tuple[str, ...]) -> list[str]:
+        """Those of these keys that differ from their defaults."""
+        return [name for name in names if getattr(self, name) != type(self).model_fields[name].default]
