@@ -45,9 +45,10 @@ class Birth(Mapping[str, np.ndarray]):
     older_boys: np.ndarray  # surviving
     older_girls: np.ndarray
     older_all_girls: np.ndarray  # dead or alive
+    whole_years: bool = False  # `year` and the mother's ages are completed years
 
     @classmethod
-    def first(cls, mother_born: Any, born: Any, female: Any) -> Birth:
+    def first(cls, mother_born: Any, born: Any, female: Any, whole_years: bool = False) -> Birth:
         mother_born, born, female = np.broadcast_arrays(*map(_floats, (mother_born, born, female)))
         zero = np.zeros(born.shape)
         return cls(
@@ -64,7 +65,11 @@ class Birth(Mapping[str, np.ndarray]):
             older_boys=zero,
             older_girls=zero,
             older_all_girls=np.ones(born.shape),
+            whole_years=whole_years,
         )
+
+    def years(self, months: np.ndarray) -> np.ndarray:
+        return np.floor(months / 12) if self.whole_years else months / 12
 
     def with_death(self, died: Any) -> Birth:
         """The same birth, once it is known whether the child died."""
@@ -129,9 +134,9 @@ def _is_zero(count: np.ndarray) -> np.ndarray:
 _DEFINITIONS: dict[str, Callable[[Birth], np.ndarray]] = {
     "order": lambda b: np.full(b.born.shape, float(b.order)),
     "female": lambda b: b.female,
-    "mother_age": lambda b: (b.born - b.mother_born) / 12,
-    "age_at_first_birth": lambda b: (b.first_born - b.mother_born) / 12,
-    "year": lambda b: 1900 + (b.born - 1) / 12,  # January 1990 is 1990.0
+    "mother_age": lambda b: b.years(b.born - b.mother_born),
+    "age_at_first_birth": lambda b: b.years(b.first_born - b.mother_born),
+    "year": lambda b: 1900 + b.years(b.born - 1),  # January 1990 is 1990.0
     "preceding_interval": lambda b: b.born - b.previous_born,  # NaN for the first delivery
     "previous_died": lambda b: b.previous_died,
     "second_previous_died": lambda b: b.second_previous_died,
@@ -148,7 +153,10 @@ NEED_SEX = frozenset({"female", "only_girls"}) | (AFTER_DEATH - {"died"})
 
 
 def birth_variables(
-    histories: HasBirths, death_before: float = np.inf, names: Iterable[str] | None = None
+    histories: HasBirths,
+    death_before: float = np.inf,
+    names: Iterable[str] | None = None,
+    whole_years: bool = False,
 ) -> pd.DataFrame:
     """One row per birth: the table's columns, the `VARIABLES` (or those among ``names``) and `observed`.
 
@@ -161,20 +169,22 @@ def birth_variables(
     if "female" not in births:
         wanted -= NEED_SEX
     columns = {name: np.empty(len(births)) for name in _DEFINITIONS if name in wanted}
-    for rows, birth in _by_order(births, death_before):
+    for rows, birth in _by_order(births, death_before, whole_years):
         for name, column in columns.items():
             column[rows] = birth[name]
     return births.assign(**columns, observed=births["observed_until"] - births["born"] >= death_before)
 
 
-def _by_order(births: pd.DataFrame, death_before: float) -> Iterator[tuple[np.ndarray, Birth]]:
+def _by_order(
+    births: pd.DataFrame, death_before: float, whole_years: bool
+) -> Iterator[tuple[np.ndarray, Birth]]:
     """All first births, then all second births, and so on, each with its rows."""
     born = births["born"].to_numpy(float)
     female = births["female"].to_numpy(float) if "female" in births else np.full(len(births), np.nan)
     died = births["death_age"].to_numpy(float) < death_before
     has_next = births["mother"].duplicated(keep="last").to_numpy()
     rows = np.flatnonzero(~births["mother"].duplicated().to_numpy())
-    birth = Birth.first(births["mother_born"].to_numpy(float)[rows], born[rows], female[rows])
+    birth = Birth.first(births["mother_born"].to_numpy(float)[rows], born[rows], female[rows], whole_years)
     while len(rows):
         birth = birth.with_death(died[rows])
         yield rows, birth

@@ -76,6 +76,7 @@ class Spec(Section):
     title: str = ""
     citation: str = ""
     description: str = ""
+    headline: tuple[str, ...] = ()  # the variables that the model is about, as opposed to its controls
     equations: dict[str, str]
     effects: EffectLevels = EffectLevels()
     priors: dict[str, dict[str, Prior]] = {}
@@ -181,6 +182,15 @@ class Spec(Section):
     def variables(self) -> frozenset[str]:
         """Those that the formulas use."""
         return frozenset().union(*(formula.variables for formula in self.formulas.values()))
+
+    def is_headline(self, equation: str, term: str) -> bool:
+        """Whether a term uses a variable of `headline`, or the substitute that stands in for one."""
+        formula = self.formulas.get(equation)
+        if formula is None or term not in formula:
+            return False
+        substitutes = self.recipe.substitutes if self.recipe else {}
+        names = {*self.headline, *(substitutes[name].by for name in self.headline if name in substitutes)}
+        return not names.isdisjoint(formula.column(term).variables)
 
     @property
     def effect_structure(self) -> EffectStructure:

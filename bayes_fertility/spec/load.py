@@ -32,9 +32,17 @@ def load_spec(model: str | Path, variant: str | None = None) -> Spec:
         )
     spec = parse_spec(_read_text(path), path.name, home="" if ours else str(path.resolve().parent))
     if not ours:
-        for name in spec.variant_names:
-            spec.with_variant(name)
+        _require_headline(spec, [spec.with_variant(name) for name in spec.variant_names])
     return spec.with_variant(variant) if variant else spec
+
+
+def _require_headline(spec: Spec, variants: list[Spec]) -> None:
+    """Variants share their `headline`, so a variable of any variant is no fault."""
+    used = spec.variables.union(*(variant.variables for variant in variants))
+    named = dict.fromkeys(name for each in (spec, *variants) for name in each.headline)
+    if unknown := [name for name in named if name not in used]:
+        problems = [f'headline: no formula uses "{name}"; {suggest(name, sorted(used))}' for name in unknown]
+        raise SpecError.listing(spec.name, problems)
 
 
 def parse_spec(

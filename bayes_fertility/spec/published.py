@@ -21,7 +21,7 @@ NUMBERS = ("published", "published_se", "published_t", "corrected")
 REQUIRED = ("table", "equation", "term", "published")
 COLUMNS = ("table", "variant", "kind", "equation", "term", "label", *NUMBERS, "scale", "status", "note")
 KINDS = ("estimate", "derived", "descriptive", "fit", "count", "simulation")
-STATUSES = ("", "misprint", "unidentified", "calibrated", "flagged")
+STATUSES = ("", "misprint", "unidentified", "calibrated", "flagged", "borrowed")
 _LOADING = re.compile(r"loading\((\w+),(\w+)\)")
 
 # Each scale maps a published number to ours, and has that map's slope for the delta method.

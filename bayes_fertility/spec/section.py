@@ -66,5 +66,5 @@ class Published(Section):
     note: str = ""
     # By equation, the birth order of the child at which the paper gives marginal effects.
     benchmark_order: dict[str, PositiveInt] = {}
-    # By equation, the probability at which it gives them, where it doesn't report that child's covariates.
+    # Loads, so that older specs and fits do, but no longer acts. A new fit says so.
     benchmark_probability: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from bayes_fertility.analysis.simulation import simulation_parameters
 from bayes_fertility.families.sequence.effects import effect_totals
 from bayes_fertility.spec import load_spec, published
 
@@ -127,3 +128,11 @@ def test_simulated_survivors_follow_from_births_and_mortality():
         implied = change["births"] * (1 - death * change["mortality"]) / (1 - death)
         assert implied == pytest.approx(change["survivors"], abs=0.00015), scenario
     assert 98.5 < level.filter(like="births_share").sum() < level.filter(like="survivors_share").sum() < 100
+
+
+@pytest.mark.parametrize("variant", ["no-interval", "no-cluster", "second-lag"])
+def test_a_column_is_simulated_with_its_own_published_random_effects(variant):
+    spec = SPEC.with_variant(variant)
+    totals = effect_totals(spec.effect_structure, pd.DataFrame([simulation_parameters(spec)]))
+    (row,) = published.rows_for(spec, "derived").itertuples()
+    assert totals[row.equation, row.term][0] == pytest.approx(row.value)

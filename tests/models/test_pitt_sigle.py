@@ -29,7 +29,11 @@ def test_each_published_model_has_a_row_for_each_parameter_and_no_other(variant,
     ours += [("mother", term) for term in problem.effects.terms]
     rows = published.rows_for(spec, "estimate")
     assert sorted(zip(rows["equation"], rows["term"], strict=True)) == sorted(ours)
-    assert len(rows) == count and rows["se"].notna().all() and len(published.rows_for(spec, "fit")) == 1
+    assert (
+        len(rows) == count
+        and rows["se"].notna().all()
+        and len(published.rows_for(spec).query("term == 'log_likelihood'")) == 1
+    )
 
 
 def test_t_ratios_and_rho_are_converted():
@@ -41,7 +45,7 @@ def test_t_ratios_and_rho_are_converted():
 
 def test_the_log_likelihoods_of_table_3_differ_as_the_text_says():
     dummies, means = (
-        published.rows_for(load_spec("pitt-sigle", variant), "fit")["value"].item()
+        published.rows_for(load_spec("pitt-sigle", variant), "fit")["value"].iloc[0]
         for variant in ("reduced-form", "reduced-form-historical-rain")
     )
     assert dummies - means == pytest.approx(13.23, abs=0.005)

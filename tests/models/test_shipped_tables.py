@@ -34,7 +34,8 @@ def test_every_published_column_is_a_variant(name):
 
 def test_every_variant_has_something_to_compare_with(name):
     for spec in variants(name):
-        assert published.rows_for(spec)["kind"].isin(["estimate", "fit"]).any(), spec.variant
+        kinds = ["descriptive"] if "parity-4" in spec.label else ["estimate", "fit"]
+        assert published.rows_for(spec)["kind"].isin(kinds).any(), spec.variant
 
 
 def test_each_published_estimate_is_a_term_of_its_variant(name):

@@ -71,3 +71,12 @@ def test_published_tables_are_found_beside_a_users_spec(tmp_path):
     (tmp_path / "mine.toml").write_text(SEQUENCE + '[published]\ntables = "tables"' + VARIANTS)
     spec = bf.load_spec(tmp_path / "mine.toml").with_variant("smaller")
     assert published.tables_folder(spec) == tmp_path / "tables"
+
+
+def test_the_headline_marks_the_terms_that_a_paper_is_about(tmp_path):
+    spec = bf.load_spec("lambert-rossi")
+    assert spec.is_headline("interval", "only_girls:rivals") and not spec.is_headline("interval", "rural")
+    assert spec.changed(equations={"interval": "co_wives"}).is_headline("interval", "co_wives")
+    (tmp_path / "a.toml").write_text('family = "cox"\nheadline = ["dead"]\nequations.interval = "died"')
+    with pytest.raises(bf.InputError, match='no formula uses "dead"'):
+        bf.load_spec(tmp_path / "a.toml")

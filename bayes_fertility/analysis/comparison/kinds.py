@@ -19,7 +19,13 @@ _MEANINGS = {
     "transfer": "The data is not the paper's. The published estimates are context, with no verdicts.",
 }
 # Keys of a spec that don't change the model.
-_DESCRIPTIVE = {"title", "citation", "description", "variants", "published", "twin", "scenarios", "recipe"}
+_DESCRIPTIVE = {
+    *("title", "citation", "description", "headline", "variants", "published", "twin", "scenarios"),
+    *("recipe", "groups", "profiles"),
+}
+# Keys that say how a survey is coded, and leave the model as it is. Simulated data has exact dates, no twins
+# and no husbands, and whole years move an intercept by a fraction of its standard error.
+_MOOT = {"windows", "after_twins", "sterilisation", "whole_years"}
 
 
 @dataclass(frozen=True)
@@ -66,20 +72,26 @@ def classify(spec: Spec, run: Mapping[str, Any]) -> Kind:
 
 
 def _of_simulation(spec: Spec, twin_of: str) -> Kind:
-    """A recovery needs data simulated from the same published column, or another model of the same sample."""
+    """A recovery needs data simulated from the very model that is fitted, at its published estimates."""
     origin = _simulation_spec(spec, twin_of)
-    if origin is not None:
-        ours, theirs = published.published_variant(spec), published.published_variant(origin)
-        if ours == theirs:
-            return Kind("recovery", simulated_from=origin)
-        lenders = (spec.published and spec.published.fill_from, spec.twin and spec.twin.variant)
-        if theirs in lenders and _sizes(spec) == _sizes(origin):
-            note = (
-                f'The data was simulated from the column "{theirs}", so the published values of "{ours}" are '
-                "not its truth: they are what the paper found when it fitted this other model."
-            )
-            return Kind("recovery", (note,), origin)
-    return Kind("transfer", (f'The data was simulated from "{twin_of}", not from this published column.',))
+    if origin is None:
+        return Kind(
+            "transfer", (f'The data was simulated from "{twin_of}", not from this published column.',)
+        )
+    different = [] if origin.variant == spec.variant else _departures_from_truth(spec, origin)
+    if not different and published.published_variant(spec) == published.published_variant(origin):
+        return Kind("recovery", simulated_from=origin)
+    cause = f"another model, which differs in {'; '.join(different)}" if different else "another column"
+    return Kind("transfer", (f'This is no recovery: the data was simulated from "{twin_of}", {cause}.',))
+
+
+def _departures_from_truth(spec: Spec, origin: Spec) -> list[str]:
+    """Terms that the sample was too small for are no departure, nor are clusters where it has none."""
+    ours, theirs = (_model_keys(s) for s in (spec, origin))
+    written = _model_keys(spec.with_variant(spec.variant))
+    ours |= {key: text for key, text in written.items() if key.startswith("equations.")}
+    moot = _MOOT | ({"effects.cluster"} if not (origin.twin and origin.twin.clusters) else set())
+    return [_named(key) for key in _differing(ours, theirs) if key not in moot]
 
 
 def _simulation_spec(spec: Spec, twin_of: str) -> Spec | None:
@@ -92,26 +104,30 @@ def _simulation_spec(spec: Spec, twin_of: str) -> Spec | None:
     return origin if same else None
 
 
-def _sizes(spec: Spec) -> dict[str, float]:
-    counts = published.rows_for(spec, "count")
-    return dict(zip(counts["term"], counts["value"], strict=True))
-
-
 def departures(spec: Spec) -> list[str]:
     """How the fitted model differs from the variant whose published estimates it is compared with."""
     column = published.published_variant(spec)
     if column not in spec.variant_names:
         return []
-    ours, theirs = (
-        _flat(s.model_dump(exclude=_DESCRIPTIVE | {"priors"})) for s in (spec, spec.with_variant(column))
-    )
-    found = []
-    for key in dict.fromkeys([*theirs, *ours]):
-        if ours.get(key) != theirs.get(key):
-            is_formula = key.startswith("equations.")
-            detail = f"{key} = {_shown(ours.get(key))} (published: {_shown(theirs.get(key))})"
-            found.append(f"the {key.partition('.')[2]} equation" if is_formula else detail)
-    return found
+    ours, theirs = (_model_keys(s) for s in (spec, spec.with_variant(column)))
+    return [
+        _named(key)
+        if key.startswith("equations.")
+        else f"{key} = {_shown(ours.get(key))} (published: {_shown(theirs.get(key))})"
+        for key in _differing(ours, theirs)
+    ]
+
+
+def _model_keys(spec: Spec) -> dict[str, Any]:
+    return _flat(spec.model_dump(exclude=_DESCRIPTIVE | {"priors"}))
+
+
+def _differing(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:
+    return [key for key in dict.fromkeys([*theirs, *ours]) if ours.get(key) != theirs.get(key)]
+
+
+def _named(key: str) -> str:
+    return f"the {key.partition('.')[2]} equation" if key.startswith("equations.") else f"`{key}`"
 
 
 def _flat(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

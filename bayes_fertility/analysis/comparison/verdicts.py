@@ -52,6 +52,8 @@ def _reason(row: Any, kind: Kind) -> str:
         simulation = kind.simulated_from.twin if kind.simulated_from else None
         if row.status == "calibrated":
             return CALIBRATED
+        if row.status == "borrowed":
+            return row.note
         if simulation and row.term in simulation.assumed.get(row.equation, {}):
             return "the simulation assumes a value of its own"
         if not row.sd > 0:

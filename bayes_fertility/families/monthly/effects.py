@@ -5,12 +5,13 @@ import pandas as pd
 
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.monthly.parts.sample import MEAN, SD
-from bayes_fertility.families.monthly.parts.typical import Typical, typical_tables
-from bayes_fertility.families.monthly.spec import MonthlySpec
+from bayes_fertility.families.monthly.parts.typical import RAIN, Typical, typical_tables
+from bayes_fertility.families.monthly.spec import MonthlyScenario, MonthlySpec
 from bayes_fertility.families.rain import MONTHS, RainSeries
 from bayes_fertility.histories import Histories
 from bayes_fertility.spec.formula import INTERCEPT
 from bayes_fertility.spec.parameters import Key
+from bayes_fertility.spec.scenarios import BENCHMARK
 
 
 def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
@@ -25,7 +26,30 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
             sd = draws[key].to_numpy()
             quantities["rho", equation] = sd / np.sqrt(1 + sd**2)
     tables = typical_tables(spec, data)
-    return Derived(quantities, {**tables, "seasons": Typical.from_tables(spec, tables).seasons(draws)})
+    typical = Typical.from_tables(spec, tables)
+    tables |= {"seasons": typical.seasons(draws), "birth_months": _birth_months(data)}
+    quantities["births_share", "February to May"] = np.array([tables["birth_months"]["share"][1:5].sum()])
+    if RAIN in tables:
+        tables["seasonal_rain"] = _seasonal_rain(typical, tables[RAIN])
+        for outcome, curve in tables["seasons"].groupby("outcome"):
+            with np.errstate(all="ignore"):
+                correlation = np.corrcoef(curve["level"], tables["seasonal_rain"]["mm"])[0, 1]
+            quantities["corr_with_rain", str(outcome)] = np.array([correlation])
+    return Derived(quantities, tables)
+
+
+def _birth_months(data: Histories) -> pd.DataFrame:
+    """The share of the births in each calendar month, by their reported or imputed dates."""
+    counts = np.bincount((data.table["born"].dropna().to_numpy(int) - 1) % 12, minlength=12)
+    return pd.DataFrame({"month": MONTHS, "births": counts, "share": counts / counts.sum()})
+
+
+def _seasonal_rain(typical: Typical, rain: pd.DataFrame) -> pd.DataFrame:
+    """Mean rain by calendar month in the benchmark cohort's region, or else over all regions."""
+    cohort, _ = typical.cohort(typical.spec.scenarios.get(BENCHMARK, MonthlyScenario()))
+    own = rain[rain["region"] == cohort.covariates.get("region")]
+    mean = (own if len(own) else rain).groupby("month")["mm"].mean().reindex(range(1, 13))
+    return pd.DataFrame({"month": MONTHS, "mm": mean.to_numpy()})
 
 
 def _descriptives(problem: Problem) -> dict[Key, float]:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.base import Derived, Problem
+from bayes_fertility.families.sequence.parts.curves import interval_curves
 from bayes_fertility.families.sequence.parts.marginal_effects import marginal_effects, split_persistence
+from bayes_fertility.families.sequence.parts.turning_points import turning_points
 from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.histories import Histories, birth_variables
 from bayes_fertility.spec import Spec, published
@@ -31,12 +33,16 @@ ALWAYS = (
     *(f"median(preceding_interval{subset})" for subset in ("", "|previous_died", "|previous_survived")),
     "mean(order|last)",
 )
+_RETIRED = (
+    "`benchmark_probability` no longer acts: marginal effects are taken at the benchmark child's own "
+    "probability, since any other distorts them. Take the key out of [published]."
+)
 
 
 def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     spec, data = problem.spec, problem.data
     assert isinstance(spec, SequenceSpec) and isinstance(data, Histories)
-    births = birth_variables(data, spec.death_before)
+    births = birth_variables(data, spec.death_before, whole_years=spec.whole_years)
     sample = descriptives(spec, births)
     raw = 100 * (
         sample.get("mean(died|previous_died)", np.nan) - sample.get("mean(died|previous_survived)", np.nan)
@@ -45,7 +51,10 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     quantities |= marginal_effects(spec, births, draws)
     quantities |= split_persistence(spec, births, draws, raw)
     quantities |= effect_totals(problem.effects, draws)
-    return Derived(quantities)
+    quantities |= variance_shares(spec, quantities, draws)
+    quantities |= turning_points(spec, births, draws)
+    retired = spec.published is not None and bool(spec.published.benchmark_probability)
+    return Derived(quantities, interval_curves(births), (_RETIRED,) * retired)
 
 
 def effect_totals(structure: EffectStructure, draws: pd.DataFrame) -> dict[Key, np.ndarray]:
@@ -73,6 +82,22 @@ def effect_totals(structure: EffectStructure, draws: pd.DataFrame) -> dict[Key, 
         quantities["total", f"cov({pair})"] = total[:, i, j]
         quantities["total", f"corr({pair})"] = total[:, i, j] / np.maximum(sd[:, i] * sd[:, j], 1e-300)
     return quantities
+
+
+def variance_shares(
+    spec: SequenceSpec, totals: dict[Key, np.ndarray], draws: pd.DataFrame
+) -> dict[Key, np.ndarray]:
+    """The random effects' percentage of the variance that an equation's covariates leave unexplained."""
+    errors = {
+        "mortality": np.pi**2 / 3 if spec.mortality_errors == "logit" else 1.0,
+        "interval": draws["interval", "sigma"].to_numpy() ** 2,
+        "continuation": 1.0,
+    }
+    return {
+        ("variance_share", name): 100 * variance / (variance + error)
+        for name, error in errors.items()
+        if (variance := totals.get(("total", f"var({name})"))) is not None
+    }
 
 
 def descriptives(spec: Spec, births: pd.DataFrame) -> dict[str, float]:

@@ -29,7 +29,7 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
     if problems := misplaced_variables(spec):
         raise SpecError.listing(spec.name, problems)
     data = fitted_histories(spec, data)
-    births = birth_variables(data, spec.death_before)
+    births = birth_variables(data, spec.death_before, whole_years=spec.whole_years)
     outcomes = outcomes_of(spec, data, births)
     if not outcomes["closed"].any():
         raise DataError(

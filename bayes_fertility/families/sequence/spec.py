@@ -39,7 +39,10 @@ class SequenceSpec(Spec):
     first_loading: Literal["free", "proportional"] = "free"
     until_age: float | None = Field(default=None, ge=15, le=70)  # no birth is observed after this birthday
     windows: bool = True  # false takes every date as exact
-    sterilisation: bool = True  # false ignores the data's `sterilised`
+    # false ignores the data's `sterilised`; "female" ignores it where `male_sterilised` is 1
+    sterilisation: bool | Literal["female"] = True
+    whole_years: bool = False  # `year` and the mother's ages count completed years
+    shortest_interval: int = Field(default=0, ge=0)  # months; a mother with a shorter one is excluded
 
     twin: MothersSimulation | None = Field(default=None, repr=False)
     scenarios: dict[str, SequenceScenario] = Field(default={}, repr=False)  # type: ignore[assignment]

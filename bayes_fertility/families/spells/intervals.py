@@ -39,7 +39,7 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
     ``also`` names further columns to carry along where the data has them; they may have missing values.
     """
     wanted = variables_of(spec)
-    data = data.with_columns(wanted | set(also))
+    data = data.with_columns(wanted | set(also) | (set() if spec.after_twins else {"multiple"}))
     known = {*data.available, *data.table.columns}
     if isinstance(data, Histories):
         known |= {*VARIABLES, *SPELL_VARIABLES}
@@ -80,6 +80,11 @@ def _in_sample(spec: SpellsSpec, spells: Spells) -> Spells:
         spells = spells.complete(["order"])
         listed = ", ".join(map(str, spec.parities))
         spells = _keep(spells, spells.table["order"].isin(spec.parities).to_numpy(), f"parities {listed}")
+    if not spec.after_twins and "multiple" in spells.table:
+        single = spells.table["multiple"].ne(1).to_numpy(bool, na_value=True)
+        spells = _keep(spells, single, "the intervals after single births")
+    elif not spec.after_twins and not spells.twin_of:
+        spells = spells.with_notice("The data has no `multiple`, so intervals after twins can't be left out.")
     if spec.sample:
         meets = np.broadcast_to(Expression(spec.sample).evaluate(spells.table), len(spells.table))
         unknown = pd.isna(meets)

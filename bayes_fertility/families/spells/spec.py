@@ -36,6 +36,7 @@ class SpellsSpec(Spec):
     parities: tuple[PositiveInt, ...] | None = Field(None, min_length=1)  # the spells after these births
     sample: ExpressionText | None = None  # a condition that a spell must meet
     children: Literal["all", "living"] = "all"  # "living" builds each history without the dead
+    after_twins: bool = True  # false leaves out the spells that start at a multiple birth
     death_before: PositiveInt = 12  # `died` means a death before this many months
     window: float = Field(0.0, ge=0, le=1)  # +- months of an interval between two reported dates
     # Women to predict for, by name: the covariates that are set. The rest stand at the sample's median.

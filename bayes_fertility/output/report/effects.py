@@ -117,7 +117,8 @@ def _context(fit: Fit, equation: str, scale: Scale) -> list[str]:
     chance = _derived(fit, f"marginal({equation})")["mean"].get("probability")
     if chance is not None:
         fixed = fit.spec.published.benchmark_probability.get(equation) if fit.spec.published else None
-        moved = f" The effects are taken at {fixed:.1%}, as the spec asks." if fixed else ""
+        retired = any("benchmark_probability" in notice for notice in fit.notices)  # older fits obeyed it
+        moved = f" The effects are taken at {fixed:.1%}, as the spec asks." if fixed and not retired else ""
         lines.append(
             f"For a benchmark child, with every category at its reference and the rest at their means, the "
             f"chance is {_amount(chance)}%.{moved}"

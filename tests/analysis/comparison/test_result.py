@@ -46,15 +46,19 @@ def test_a_replication_needs_the_published_counts(births, kind):
     ("model", "variant", "twin_of", "kind"),
     [
         (MODEL, None, f"{MODEL}:published", "recovery"),
-        (MODEL, "no-heterogeneity", MODEL, "recovery"),
+        (MODEL, "no-heterogeneity", MODEL, "transfer"),
+        (MODEL, "no-cluster", f"{MODEL}:no-cluster", "recovery"),
+        ("gyimah", None, "gyimah:ghana", "recovery"),
+        ("gyimah", "inverse-gaussian", "gyimah:ghana", "transfer"),
+        ("van-soest-saha", "published", "van-soest-saha", "recovery"),
         (MODEL, "published", f"{MODEL}:no-heterogeneity", "transfer"),
         (MODEL, "published", "van-soest-saha", "transfer"),
         (MODEL, "published", "unknown:model", "transfer"),
-        ("van-soest-saha", "treatment-logistic", "van-soest-saha:treatment", "recovery"),
+        ("van-soest-saha", "treatment-logistic", "van-soest-saha:treatment", "transfer"),
         ("van-soest-saha", "treatment", "van-soest-saha:published", "transfer"),
     ],
 )
-def test_only_a_simulation_of_the_same_sample_is_a_recovery(model, variant, twin_of, kind):
+def test_only_a_simulation_of_the_fitted_model_is_a_recovery(model, variant, twin_of, kind):
     assert compare(fake_fit(model, variant, twin_of=twin_of)).kind == kind
 
 

@@ -18,7 +18,7 @@ def test_a_scenario_that_changes_nothing_gives_exactly_zero():
     }
     result = counterfactual_at(dynamic(), scenarios=scenarios, draws=10)
     changes = result.table[result.table["scenario"] != "benchmark"]
-    assert len(changes) == 4 * 5
+    assert len(changes) == 4 * 6
     assert (changes[["change_percent", "mc_error"]] == 0).all().all()
 
 

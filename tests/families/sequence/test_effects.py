@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from scipy.stats import logistic, norm
 
-from bayes_fertility.families.sequence.effects import describe, effect_totals
+from bayes_fertility.families.sequence.effects import describe, effect_totals, variance_shares
+from bayes_fertility.families.sequence.parts.curves import interval_curves
 from bayes_fertility.families.sequence.parts.marginal_effects import marginal_effects, split_persistence
+from bayes_fertility.families.sequence.parts.turning_points import turning_points
 from bayes_fertility.histories import Histories, birth_variables
 from bayes_fertility.spec import parse_spec
 from bayes_fertility.spec.parameters import EffectStructure, as_parameters
@@ -43,7 +45,7 @@ COEFFICIENTS = {
 }
 POINT = as_parameters({(name, term): x for name, terms in COEFFICIENTS.items() for term, x in terms.items()})
 DRAWS = pd.DataFrame([POINT, 2 * POINT])
-ETA = 0.5 - 0.4 * np.log(24) - 0.001 * 22**2  # 24 is the geometric mean of 18 and 32
+ETA = 0.5 - 0.4 * np.log(24) - 0.001 * (21.5**2 + 22.5**2) / 2  # 24 is the geometric mean of 18 and 32
 
 
 @pytest.mark.parametrize(("errors", "distribution"), [("probit", norm), ("logit", logistic)])
@@ -62,13 +64,49 @@ def test_marginal_effects_by_hand(errors, distribution):
     assert found["marginal(mortality)", "probability"][1] == pytest.approx(100 * distribution.cdf(2 * ETA))
 
 
-def test_effects_can_be_taken_at_a_published_probability():
+def test_a_published_probability_still_loads_and_forces_nothing():
     spec = SPEC.changed(published={"tables": "unused", "benchmark_probability": {"continuation": 0.5}})
     found = marginal_effects(spec, BIRTHS, DRAWS)
-    assert found["marginal(continuation)", "surviving_boys"] == pytest.approx(
-        norm.pdf(0) * np.array([-50, -100])
+    assert found["marginal(continuation)", "surviving_boys"][0] == pytest.approx(-50 * norm.pdf(0.5))
+
+
+def test_turning_points_by_hand():
+    """0.1 (log t - 3.2)^2 is least at exp(3.2), and a death's 0.04 log t moves that to exp(3)."""
+    curve = "log(preceding_interval) + I(log(preceding_interval)**2) + log(preceding_interval):previous_died"
+    spec = SPEC.changed(
+        equations={"mortality": f"{curve} + mother_age + I(mother_age**2) + year + I(year**3)"}
     )
-    assert found["marginal(continuation)", "probability"][0] == pytest.approx(100 * norm.cdf(0.5))
+    slopes = dict(zip(curve.split(" + "), [-0.64, 0.1, 0.04], strict=True))
+    slopes |= {"mother_age": -1.0, "I(mother_age**2)": 0.01, "year": 1.0, "I(year**3)": 1e-3}
+    values = {("mortality", term): x for term, x in slopes.items()} | {
+        k: x for k, x in POINT.items() if k[0] != "mortality"
+    }
+    draws = pd.DataFrame([as_parameters(values | {("first_mortality", "Intercept"): 0.0})])
+    found = {term: x[0] for (_, term), x in turning_points(spec, BIRTHS, draws).items()}
+    oldest = BIRTHS["mother_age"].max()  # the curve turns at 50, which no mother has reached
+    expected = {"preceding_interval": np.exp(3.2), "preceding_interval|previous_died": np.exp(3.0)}
+    assert found == pytest.approx(expected | {"mother_age": oldest})
+
+
+@pytest.mark.parametrize(("errors", "variance"), [("probit", 1.0), ("logit", np.pi**2 / 3)])
+def test_shares_of_variance_by_hand(errors, variance):
+    totals = {("total", "var(mortality)"): np.full(2, 0.25), ("total", "var(interval)"): np.full(2, 0.04)}
+    found = variance_shares(SPEC.changed(mortality_errors=errors), totals, DRAWS)
+    assert found["variance_share", "mortality"] == pytest.approx(25 / (0.25 + variance))
+    assert found["variance_share", "interval"] == pytest.approx([20, 100 / 17])
+    assert len(found) == 2
+
+
+def test_the_curves_follow_a_known_risk_and_density():
+    months = np.exp(norm.ppf(np.linspace(0.0005, 0.9995, 4000), 3.3, 0.5))
+    births = pd.DataFrame({"preceding_interval": months, "died": 0.4 - 0.08 * np.log(months)})
+    births = births.assign(observed=True, previous_died=np.arange(4000) % 2)
+    risk, density = interval_curves(births).values()
+    assert risk["died_percent"].to_numpy() == pytest.approx(40 - 8 * np.log(risk["months"]))
+    assert density["density"].to_numpy() == pytest.approx(
+        norm.pdf(np.log(density["months"]), 3.3, 0.5), abs=0.03
+    )
+    assert interval_curves(births.head(20)) == {}
 
 
 def test_the_split_of_persistence_by_hand():

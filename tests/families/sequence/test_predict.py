@@ -17,7 +17,8 @@ def test_a_model_without_dynamics_gives_the_closed_form_rates():
     births = 1 / (1 - go_on)
     deaths = first + later * (births - 1)
     interval = stats.lognorm(0.4, scale=np.exp(3.2))
-    expected = [100 * deaths / births, interval.mean(), interval.median(), births, births - deaths]
+    expected = [100 * deaths / births, interval.mean(), interval.median(), np.exp(3.2)]
+    expected += [births, births - deaths]
     error = figures(result, "benchmark", "mc_error")
     assert (abs(figures(result, "benchmark") - expected) < 4 * error).all()
     assert (error < 0.004 * np.array(expected)).all()

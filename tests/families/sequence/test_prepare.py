@@ -151,3 +151,22 @@ def test_preparing_imports_no_pymc():
         "assert not {'pymc', 'pytensor'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[3])
+
+
+def test_whole_years_are_completed_years():
+    births = birth_variables(Histories.from_table(mother([900, 931])), whole_years=True)
+    assert births[["year", "mother_age"]].to_numpy().tolist() == [[1974, 18], [1977, 20]]
+
+
+def test_a_husbands_sterilisation_can_be_left_aside():
+    others = [mother([900, 930], name, sterilised=True, male_sterilised=name - 98) for name in (98, 99)]
+    table = pd.concat([make_table(), *others])
+    both, female = (make_problem(table, sterilisation=key) for key in (True, "female"))
+    assert female.counts["sterilised"] == both.counts["sterilised"] - 1
+    assert "husband is sterilised" in " ".join(female.data.notices)
+    assert "male_sterilised" in " ".join(make_problem(make_table(), sterilisation="female").data.notices)
+
+
+def test_mothers_with_a_short_interval_can_be_excluded():
+    table = pd.concat([make_table(), mother([900, 907], 98), mother([900, 908], 99)])
+    assert make_problem(table, shortest_interval=8).data.dropped == {"an interval under 8 months": 1}

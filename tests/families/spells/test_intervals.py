@@ -120,3 +120,9 @@ def test_only_a_later_spell_can_lack_its_preceding_interval():
     data = Spells.from_table(pd.DataFrame(table).assign(months=30, closed=1))
     spells = spells_of(spec_of("where(order > 1, preceding_interval, 0)"), data)
     assert spells.table["mother"].tolist() == [1, 1] and spells.dropped == {"missing preceding_interval": 1}
+
+
+def test_intervals_after_twins_can_be_left_out():
+    spells = spells_of(spec_of(after_twins=False), histories())
+    assert spells.table["months"].tolist() == [30, 20, 30]
+    assert "after single births" in " ".join(spells.notices)

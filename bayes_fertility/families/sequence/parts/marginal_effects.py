@@ -2,7 +2,8 @@
 
 The benchmark is that of Bhalotra and van Soest (2006, section 5.1): a child of a given birth order, with
 mother and cluster effects of zero, every category at its reference and every dummy at 0, and the other
-variables at their means among children of that order. Results are in percentage points.
+terms at their means among children of that order. A square stands at its own mean, not at the square of the
+mean: only that reading gives the 70.3% of their Table 3. Results are in percentage points.
 """
 
 from dataclasses import dataclass, replace
@@ -38,9 +39,16 @@ class Benchmark:
         row = [np.ravel(column.evaluate(frame))[0] for column in self.columns.values()]
         return self.coefficients @ row + self.shift
 
-    def moved_to(self, probability: float) -> "Benchmark":
-        """The same child, with whatever effect gives it this probability in every draw."""
-        return replace(self, shift=self.shift + self.errors.ppf(probability) - self.predictor())
+    def among(self, peers: pd.DataFrame) -> "Benchmark":
+        """The same child, with each term in the averaged variables at its own mean over ``peers``."""
+        frame = {name: np.array([value]) for name, value in self.child.items()}
+        gaps = [
+            np.nanmean(column.evaluate(peers)) - np.ravel(column.evaluate(frame))[0]
+            if column.variables and column.variables <= set(self.steps)
+            else 0.0
+            for column in self.columns.values()
+        ]
+        return replace(self, shift=self.coefficients @ gaps)
 
     def probability(self, changes: dict[str, Any] | None = None) -> np.ndarray:
         return 100 * self.errors.cdf(self.predictor(changes))
@@ -79,7 +87,8 @@ def benchmark(
     child["order"] = peers["order"].iloc[0]
     logit = equation == "mortality" and spec.mortality_errors == "logit"
     coefficients = draws[equation][list(columns)].to_numpy()
-    return Benchmark(columns, coefficients, stats.logistic if logit else stats.norm, child, switches, steps)
+    errors = stats.logistic if logit else stats.norm
+    return Benchmark(columns, coefficients, errors, child, switches, steps).among(peers)
 
 
 def _categories(columns: dict[str, Column], births: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -105,16 +114,11 @@ def _order(spec: SequenceSpec, equation: str) -> int:
 
 
 def marginal_effects(spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFrame) -> dict[Key, np.ndarray]:
-    """The change in probability when a dummy or category is switched on, and the slope in other variables.
-
-    `probability` is always the benchmark's own, even if the spec has the effects taken at another.
-    """
+    """The change in probability when a dummy or category is switched on, and the slope in other variables."""
     quantities: dict[Key, np.ndarray] = {}
     for equation in [name for name in ("mortality", "continuation") if name in spec.equations]:
         at = benchmark(spec, equation, births, draws, _order(spec, equation))
         effects = {"probability": at.probability()}
-        if spec.published and equation in spec.published.benchmark_probability:
-            at = at.moved_to(spec.published.benchmark_probability[equation])
         effects |= {name: at.switch(name) for name in at.switches}
         effects |= {LOG_INTERVAL if name == INTERVAL else name: at.slope(name) for name in at.steps}
         quantities |= {

@@ -83,12 +83,17 @@ class _Histories:
     """The rows that are left, at their latest birth: the true history first, then one for each other view."""
 
     def __init__(
-        self, views: list[_View], mother_born: np.ndarray, born: np.ndarray, girl: np.ndarray
+        self,
+        views: list[_View],
+        mother_born: np.ndarray,
+        born: np.ndarray,
+        girl: np.ndarray,
+        whole_years: bool,
     ) -> None:
         self._views = views
         self._arrive(
             np.arange(len(born)),
-            [Birth.first(mother_born, born, v.values.get("female", girl)) for v in views],
+            [Birth.first(mother_born, born, v.values.get("female", girl), whole_years) for v in views],
         )
 
     def _arrive(self, rows: np.ndarray, births: list[Birth]) -> None:
@@ -170,7 +175,7 @@ class HistoryProcess:
         }
         sigma = np.repeat(values["interval", "sigma"], len(self.last_month))
         mother_born, born, last = (np.tile(dates, len(draws)) for dates in (*self._start, self.last_month))
-        now = _Histories(self._views, mother_born, born, noise[1].sex < self.female)
+        now = _Histories(self._views, mother_born, born, noise[1].sex < self.female, self.spec.whole_years)
 
         def predict(equation: str) -> np.ndarray:
             eta = predictors[equation](now.seen(self._view_of[equation]))

@@ -12,6 +12,8 @@ from bayes_fertility.spec.design import require_variables
 
 SHORTEST = 0.5  # months: what an open interval or a lower bound of zero months counts as
 
+BY_HUSBAND = "male_sterilised"
+
 
 def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
     """The histories that the likelihood covers. Whatever is left out is counted, or named in a notice."""
@@ -33,6 +35,10 @@ def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
     if spec.until_age is not None:
         data = _until_age(data, spec.until_age)
     data = data.exclude(data.table["multiple"] > 0, "multiple birth")
+    gaps = data.table.groupby("mother", observed=True)["born"].diff()
+    data = data.exclude(gaps < spec.shortest_interval, f"an interval under {spec.shortest_interval} months")
+    if spec.sterilisation == "female" and uses_sterilisation(spec, data):
+        data = _only_female_sterilisation(data)
     if data.table.empty:
         raise DataError(f"{data.source}: no mother of single births is left to fit. Check the column `born`.")
     data = complete_cases(data, names, spec.formulas.values())
@@ -42,12 +48,26 @@ def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
     return data
 
 
+def _only_female_sterilisation(data: Histories) -> Histories:
+    data = data.with_columns([BY_HUSBAND])
+    table = data.table
+    if BY_HUSBAND not in table:
+        notice = f"The data has no `{BY_HUSBAND}`, so every sterilisation is taken to be the mother's own."
+        return data if data.twin_of else data.with_notice(notice)
+    his = (table[BY_HUSBAND] == 1) & (table["sterilised"] > 0)
+    data = data.with_table(table.assign(sterilised=table["sterilised"].mask(his, 0)))
+    notice = (
+        f"Mothers whose husband is sterilised count as not sterilised: {table['mother'][his].nunique():,}."
+    )
+    return data.with_notice(notice) if his.any() else data
+
+
 def _any_sterilised(data: Histories) -> bool:
     return "sterilised" in data.table and bool((data.table["sterilised"] > 0).any())
 
 
 def uses_sterilisation(spec: SequenceSpec, data: Histories) -> bool:
-    return spec.sterilisation and "continuation" in spec.equations and _any_sterilised(data)
+    return bool(spec.sterilisation) and "continuation" in spec.equations and _any_sterilised(data)
 
 
 def _until_age(data: Histories, age: float) -> Histories:

@@ -8,6 +8,7 @@ OUTCOMES = {
     "mortality": "Deaths (% of births)",
     "mean_interval": "Mean interval (months)",
     "median_interval": "Median interval (months)",
+    "geometric_interval": "Geometric mean interval (months)",
     "births": "Births per mother",
     "survivors": "Survivors per mother",
     "births_share": "Mothers with so many births (%)",
@@ -41,7 +42,7 @@ class Tally:
         self._group = (2 * np.arange(draws)[:, None] + np.arange(len(weights)) % 2).ravel()
         self._weight = np.tile(weights, draws)
         self._survivors = np.zeros(len(self._group))
-        self._births, self._deaths, self._months = np.zeros((3, self._groups, ORDERS + 2))
+        self._births, self._deaths, self._months, self._logs = np.zeros((4, self._groups, ORDERS + 2))
         self._median = np.full((draws, 3, ORDERS + 2), np.nan)
         self._histogram = np.zeros((draws, 3, _BINS))
 
@@ -54,6 +55,7 @@ class Tally:
         if order > 1:
             months = step.birth["preceding_interval"]
             self._months[:, order] = np.bincount(group, weight * months, self._groups)
+            self._logs[:, order] = np.bincount(group, weight * np.log(months), self._groups)
             bins = np.minimum(months * _PER_MONTH + 0.5, _BINS - 1).astype(int)
             counts = np.bincount(group * _BINS + bins, weight, self._groups * _BINS)
             histogram = _with_whole(counts.reshape(-1, _BINS))
@@ -82,6 +84,7 @@ class Tally:
                 100 * ratio(deaths, births),
                 ratio(months, births * (order > 1)),
                 np.concatenate([_medians(self._histogram)[..., None], self._median], axis=-1),
+                np.exp(ratio(_with_whole(self._logs), births * (order > 1))),
                 ratio(births, mothers),
                 ratio(births - deaths, mothers),
                 share((births - np.roll(births, -1, axis=-1)) * reached),
