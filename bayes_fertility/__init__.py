@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bayes_fertility.analysis.predictions import predict as predict
     from bayes_fertility.analysis.scenarios import counterfactual as counterfactual
     from bayes_fertility.analysis.scenarios import counterfactual_at as counterfactual_at
+    from bayes_fertility.analysis.terms import curves as curves
+    from bayes_fertility.analysis.terms import group_effects as group_effects
     from bayes_fertility.api import build_model as build_model
     from bayes_fertility.api import fit as fit
     from bayes_fertility.api import simulate as simulate
@@ -41,6 +43,7 @@ _NAMES = {
     "analysis.comparison": ["compare"],
     "analysis.predictions": ["predict"],
     "analysis.scenarios": ["counterfactual", "counterfactual_at"],
+    "analysis.terms": ["curves", "group_effects"],
     "api": ["simulate", "build_model", "fit"],
     "errors": ["InputError"],
     "histories.description": ["describe"],

@@ -17,7 +17,7 @@ from bayes_fertility.errors import DataError, InputError, SpecError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.histories import Data
 from bayes_fertility.spec import Spec, published
-from bayes_fertility.spec.formula import INTERCEPT, Term
+from bayes_fertility.spec.formula import INTERCEPT, term_name
 from bayes_fertility.spec.parameters import LEVELS, SCALARS, as_parameters
 from bayes_fertility.spec.simulation import Margin
 
@@ -29,10 +29,6 @@ MAX_MOTHERS = 2_000_000
 
 def simulation_name(spec: Spec) -> str:
     return f"{spec.name}:{spec.variant}" if spec.variant else spec.name
-
-
-def _spelled(term: Term) -> str:
-    return ":".join(factor.text for factor in term)
 
 
 def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> list[str]:
@@ -47,7 +43,7 @@ def _unknown_terms(spec: Spec, assumed: Mapping[str, Mapping[str, float]]) -> li
         for variant in [None, *spec.variant_names]:
             other = spec.with_variant(variant).formulas.get(name, formula) if unknown else formula
             unknown = [term for term in unknown if term not in other]
-        choices = [INTERCEPT, *map(_spelled, formula.terms), *SCALARS]
+        choices = [INTERCEPT, *map(term_name, formula.terms), *SCALARS]
         problems += [f'{name} has no term "{term}"; {suggest(term, choices)}' for term in unknown]
     return [f"twin.assumed: {problem}" for problem in problems]
 
@@ -79,7 +75,7 @@ def assumptions(spec: Spec) -> list[str]:
         ]
         lacking = set(formula.terms) - {tuple(factor for factor, _ in factors) for factors in valued}
         if lacking:
-            spelled = sorted(map(_spelled, lacking))
+            spelled = sorted(map(term_name, lacking))
             notes[f"{name} equation"] = f"nothing gives a value to {', '.join(spelled)}, so each counts as 0"
     return [f"{subject}: {text}" for subject, text in notes.items()]
 

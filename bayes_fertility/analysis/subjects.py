@@ -94,8 +94,14 @@ def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
 
 
 def women(fit: Fit, settings: list[Setting]) -> list[Subject]:
+    notices = tuple(
+        f"No {name} is named, so this is for the average one, whose own effects are 0. A new {name} would "
+        "differ from it, by the sds of the group terms."
+        for name in sorted(fit.spec.grouping_only - set(settings[0]))
+    )
+    typical = fit.tables["typical"]
     return [
-        Subject(_named(setting=setting) or "median woman", _with(fit, fit.tables["typical"], setting))
+        Subject(_named(setting=setting) or "median woman", _with(fit, typical, setting), notices=notices)
         for setting in settings
     ]
 

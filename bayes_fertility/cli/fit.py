@@ -92,7 +92,7 @@ def fit(
     if all_variants:
         show_table(table.dropna(axis="columns", how="all"), "Variants")
         say(f"Wrote variants.csv, comparison.csv and a folder for each variant in {output}.")
-        raise typer.Exit(0 if (table["status"] == "converged").all() else NOT_CONVERGED)
+        raise typer.Exit(0 if table["status"].isin(["converged", "skipped"]).all() else NOT_CONVERGED)
     _show(result)
     say(
         f"Wrote the fit to {output} in {result.run['seconds']['total']:.0f} s. Open {output / 'report.html'}."

@@ -48,6 +48,7 @@ def without_events(design: Design, closed: np.ndarray) -> tuple[np.ndarray, list
     space of the closed rows, which is nearly always empty; a linear program searches it if not.
     """
     nothing: tuple[np.ndarray, list[str]] = np.zeros(len(closed), bool), []
+    design = design.unpenalised
     size = len(design.terms)
     if not size or closed.all():
         return nothing

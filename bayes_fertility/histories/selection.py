@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.common.display import some_of
 from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.histories import VARIABLES, Data, Histories
 from bayes_fertility.histories.variables import NEED_SEX
@@ -67,7 +68,14 @@ def _with_substitutes(spec: AnySpec, data: Data, recipe: Recipe) -> tuple[AnySpe
         if name in spec.variables and name not in data.table and substitute.by in data.table:
             word = re.compile(rf"""(?<![\w"']){re.escape(name)}(?![\w"'])""")
             equations = {key: word.sub(substitute.by, text) for key, text in spec.equations.items()}
-            spec = spec.changed(equations=equations)
+            priors = {
+                (equation, key): value
+                for equation, terms in spec.priors.items()
+                for term, prior in terms.items()
+                if word.search(term)
+                for key, value in [(term, False), (word.sub(substitute.by, term), prior)]
+            }
+            spec = spec.changed(equations=equations, **({"priors": priors} if priors else {}))
             text = f"The data lacks {name}, so {substitute.by} stands in for it. {substitute.notice}"
             data = data.with_notice(text.strip())
     return spec, data
@@ -229,4 +237,10 @@ def leave_out(spec: AnySpec, data: AnyData, unusable: Mapping[str, str]) -> tupl
         names = ", ".join(name for name, why in unusable.items() if why == reason)
         data = data.with_notice(f"Left out of the model: {names} ({reason}).")
     equations = {name: formula.without(unusable).text for name, formula in spec.formulas.items()}
-    return spec.changed(equations=equations), data
+    word = re.compile(rf"""(?<![\w"'\[.])({"|".join(map(re.escape, unusable))})(?![\w"'\]])""")
+    priors = {
+        (name, term): False for name, terms in spec.priors.items() for term in terms if word.search(term)
+    }
+    if priors:
+        data = data.with_notice(f"Left out with them: the priors of {some_of([*map('.'.join, priors)])}.")
+    return spec.changed(equations=equations, **({"priors": priors} if priors else {})), data

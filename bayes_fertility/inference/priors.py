@@ -76,7 +76,7 @@ def resolve_priors(layout: ParameterLayout) -> Priors:
     problem, effects = layout.problem, layout.effects
     supports = dict.fromkeys(layout.keys, "real") | {(s.equation, s.term): s.support for s in problem.scalars}
     supports |= {(level, term): "positive" for level in layout.levels for term in effects.sd_terms}
-    own, problems = {}, []
+    own, problems = {}, [f'"{term}" can\'t be fitted yet' for term in problem.spec.penalised]
     for equation, terms in problem.spec.priors.items():
         known = [*problem.spec.REQUIRED, *problem.spec.OPTIONAL, *LEVELS]
         if equation not in known:
@@ -94,6 +94,8 @@ def resolve_priors(layout: ParameterLayout) -> Priors:
 
 def _checked(prior: Prior, key: Key, layout: ParameterLayout, supports: dict[Key, str]) -> Prior:
     equation, term = key
+    if prior.is_joint or prior.held_at is not None:
+        raise ValueError("such a prior can't be fitted yet")
     if equation in LEVELS and (term == CORRELATIONS or term in layout.effects.corr_terms):
         if term != CORRELATIONS or prior.dist != "LKJ":
             raise ValueError('correlations share one prior; write corr = { dist = "LKJ", eta = 2 }')

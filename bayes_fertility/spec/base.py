@@ -11,7 +11,7 @@ from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.formula import Formula, parse_formula
 from bayes_fertility.spec.parameters import EffectStructure
-from bayes_fertility.spec.priors import Prior, nested_priors
+from bayes_fertility.spec.priors import EVERY_TERM, Prior, nested_priors
 from bayes_fertility.spec.recipe import Recipe
 from bayes_fertility.spec.scenarios import Scenario
 from bayes_fertility.spec.section import Published, Section
@@ -112,7 +112,15 @@ class Spec(Section):
     @field_validator("priors", mode="before")
     @classmethod
     def _nest_priors(cls, priors: Any) -> Any:
-        return nested_priors(priors) if isinstance(priors, Mapping) else priors
+        if not isinstance(priors, Mapping):
+            return priors
+        nested = {name: terms for name, terms in nested_priors(priors).items() if terms is not False}
+        for name, terms in nested.items():
+            if EVERY_TERM in terms and name not in cls.REQUIRED + cls.OPTIONAL:
+                raise ValueError(
+                    f'"{name}" is no equation. Name its equation, as in "{cls.REQUIRED[0]}.{name}"'
+                )
+        return {name: {t: p for t, p in terms.items() if p is not False} for name, terms in nested.items()}
 
     @classmethod
     def assemble(
@@ -127,7 +135,7 @@ class Spec(Section):
         """Validate a spec file's ``keys`` under a variant, with later ``changes`` laid over it in turn."""
         current = keys
         for layer in [*_variant_layers(keys.get("variants", {}), variant, name), *changes]:
-            current = merged(current, layer)
+            current = merged(_with_nested_priors(current), _with_nested_priors(layer))
         try:
             spec = cls.model_validate(current)
         except ValidationError as error:
@@ -193,6 +201,22 @@ class Spec(Section):
         return not names.isdisjoint(formula.column(term).variables)
 
     @property
+    def penalised(self) -> list[str]:
+        """The smooths and group terms of all equations."""
+        return list(dict.fromkeys(term for formula in self.formulas.values() for term in formula.penalised))
+
+    @property
+    def borrows(self) -> bool:
+        """Whether any prior is one of the published estimates."""
+        return any(prior.published for terms in self.priors.values() for prior in terms.values())
+
+    @property
+    def grouping_only(self) -> frozenset[str]:
+        """The variables that only name the groups of group terms, which a prediction may leave open."""
+        formulas = self.formulas.values()
+        return self.variables.difference(*(formula.covariates for formula in formulas))
+
+    @property
     def effect_structure(self) -> EffectStructure:
         return EffectStructure(self.REQUIRED)
 
@@ -255,22 +279,31 @@ class Spec(Section):
 
     def changed(self, **keys: Any) -> Self:
         """A copy with TOML keys laid over it as a variant's are: ``changed(effects={"cluster": False})``."""
-        try:
-            if "priors" in keys:
-                keys["priors"] = {
-                    equation: {
-                        term: prior if prior is False else Prior.model_validate(prior)
-                        for term, prior in terms.items()
-                    }
-                    for equation, terms in nested_priors(keys["priors"]).items()
-                }
-        except ValidationError as error:
-            raise SpecError(f"priors: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
-        except ValueError as error:
-            raise SpecError(f"priors: {error}") from None
+        if keys.get("priors", False) is not False:
+            keys["priors"] = _as_priors(keys["priors"])
         return self.assemble(
             self._keys, self._name, self._text, self._variant, (*self._changes, _plain(keys)), self._home
         )
+
+
+def _with_nested_priors(keys: dict[str, Any]) -> dict[str, Any]:
+    return (
+        keys | {"priors": nested_priors(keys["priors"])} if isinstance(keys.get("priors"), Mapping) else keys
+    )
+
+
+def _as_priors(priors: Any) -> dict[str, Any]:
+    """What a caller gave as ``priors``, by equation and term, with other libraries' objects converted."""
+    if not isinstance(priors, Mapping):
+        raise SpecError('priors: give them by name, as in {"mortality.female": Prior("Normal", sigma=0.1)}')
+    nested = nested_priors(priors)
+    for equation, terms in nested.items():
+        for term, prior in (terms or {}).items():
+            try:
+                terms[term] = prior if prior is False else Prior.of(prior)
+            except SpecError as error:
+                raise SpecError(f"priors.{equation}.{term}: {error}") from None
+    return nested
 
 
 def _plain(value: Any) -> Any:

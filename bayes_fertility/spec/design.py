@@ -5,22 +5,20 @@ design is a handful of look-ups per row, and no dense matrix of rows by terms is
 """
 
 import copy
-import itertools
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError, suggest
 from bayes_fertility.numerics import jit
-from bayes_fertility.spec.expressions import Expression, Frame, column_values, is_text
-from bayes_fertility.spec.formula import INTERCEPT, Column, Formula, Term, level_name
+from bayes_fertility.spec.expansion import MAX_COLUMNS, Penalty, expand
+from bayes_fertility.spec.expressions import Frame, column_values
+from bayes_fertility.spec.formula import INTERCEPT, Formula, term_variables
 
-MAX_COLUMNS = 1000
 MAX_CELLS = 200_000_000
 _CELL_COST = 1.5  # of a table cell, against one look-up in every row
 _COLLINEAR = 1e-11  # share of a column's variance that the earlier columns must leave unexplained
@@ -70,57 +68,14 @@ def _combine(codes: list[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray
     return index, example
 
 
-def _levels(factor: Expression, values: Any, label: str) -> list[str] | None:
-    """The levels that occur, reference first; None for a numeric factor."""
-    if not (factor.categorical or is_text(values)):
-        return None
-    if isinstance(values, pd.Categorical):
-        found = list(values.remove_unused_categories().categories)
-    else:
-        found = sorted(pd.unique(values[~pd.isna(values)]), key=str if is_text(values) else None)
-    levels = list(dict.fromkeys(map(level_name, found)))
-    if len(levels) < 2:
-        raise DataError(
-            f'{label}: "{factor.text}" is constant in the rows fitted. Take it out of the formula.'
-        )
-    if factor.reference is None:
-        return levels
-    reference = level_name(factor.reference)
-    if reference not in levels:
-        raise DataError(f"{label}: no row has the reference of {factor.text}; {suggest(reference, levels)}")
-    return [reference, *(level for level in levels if level != reference)]
-
-
-def _expand(term: Term, frame: Frame, spanned: set[frozenset[str]], label: str) -> dict[str, Column]:
-    """A term's columns. A category loses its reference level when the term without it is in the model."""
-    choices: list[list[tuple[str, str | None]]] = []
-    for factor in term:
-        levels = _levels(factor, factor.evaluate(frame), label)
-        margin = frozenset(other.text for other in term if other is not factor)
-        if levels is None:
-            choices.append([(factor.text, None)])
-        elif margin in spanned:
-            choices.append([(f"{factor.text}[T.{level}]", level) for level in levels[1:]])
-        else:
-            choices.append([(f"{factor.text}[{level}]", level) for level in levels])
-            spanned.add(margin)
-    if math.prod(map(len, choices)) > MAX_COLUMNS:
-        name = ":".join(factor.text for factor in term)
-        raise DataError(
-            f'{label}: "{name}" makes more than {MAX_COLUMNS} columns. Text counts as categories: '
-            "group them, or make the column numeric."
-        )
-    return {
-        ":".join(name for name, _ in choice): Column(tuple(zip(term, [c[1] for c in choice], strict=True)))
-        for choice in itertools.product(*choices)
-    }
-
-
 class Design:
     """The design matrix X of one equation."""
 
-    def __init__(self, terms: list[str], rows: int, blocks: list[_Block]) -> None:
+    def __init__(
+        self, terms: list[str], rows: int, blocks: list[_Block], penalties: Iterable[Penalty] = ()
+    ) -> None:
         self.terms = tuple(terms)
+        self.penalties = tuple(penalties)  # of its smooths and group terms
         self.rows = rows
         self.means = np.zeros(len(terms))
         for block in blocks:
@@ -154,11 +109,13 @@ class Design:
         if formula.intercept or not intercept:
             spanned.add(frozenset())
         blocks: list[_Block] = []
-        for term in formula.terms:
-            used = sorted(frozenset().union(*(factor.variables for factor in term)))
+        penalties = []
+        for term in (*formula.terms, *formula.groups):
+            used = sorted(term_variables(term))
             index, example = _combine([codes[name] for name in used], rows)
             distinct = {name: values[name][example] for name in used}
-            columns = _expand(term, distinct, spanned, label)
+            columns, penalty = expand(term, distinct, np.bincount(index), spanned, label)
+            penalties += [penalty] if penalty else []
             cells = len(example) * len(columns) + sum(block.table.size for block in blocks)
             if len(terms) + len(columns) > MAX_COLUMNS or cells > MAX_CELLS:
                 raise DataError(
@@ -175,9 +132,27 @@ class Design:
                     )
             _add_block(blocks, _Block(index, table, list(range(len(terms), len(terms) + len(columns)))))
             terms += columns
-        design = cls(terms, rows, blocks)
-        design._require_full_rank(label, centred=formula.intercept or not intercept)
+        design = cls(terms, rows, blocks, penalties)
+        design.unpenalised._require_full_rank(label, centred=formula.intercept or not intercept)
         return design
+
+    @property
+    def penalised(self) -> list[str]:
+        """The terms that are a spline's bends or groups' effects."""
+        return [term for penalty in self.penalties for term in penalty.terms]
+
+    @cached_property
+    def unpenalised(self) -> Self:
+        """The design of the other terms, which the data alone must identify."""
+        if not self.penalties:
+            return self
+        kept = ~np.isin(self.terms, self.penalised)
+        index, layout, cells, means, size = self._arrays
+        other = object.__new__(type(self))
+        other.terms = tuple(term for term, keep in zip(self.terms, kept, strict=True) if keep)
+        other.penalties, other.rows, other.means = (), self.rows, means[kept]
+        other._arrays = (index, layout[kept], cells, other.means, size)
+        return other
 
     def predict(self, beta: np.ndarray) -> np.ndarray:
         """X @ beta."""

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.spec.smooths import FEWEST_KNOTS, KNOTS, MOST_KNOTS
 
 Frame = Any  # a DataFrame, or any mapping from names to arrays
 Evaluator = Callable[[Frame], Any]
@@ -143,6 +144,7 @@ class Expression:
         self.text = text.strip()
         self.categorical = False  # written C(x) or C(x, reference)
         self.reference: str | float | None = None
+        self.knots = 0  # written s(x) or s(x, k=6): the most that its spline may have
         self._names: set[str] = set()
         self.guarded: frozenset[str] = frozenset()  # the variables within missing(...)
         self.optional: frozenset[str] = frozenset()  # variables without which a term that has it is 0
@@ -154,7 +156,7 @@ class Expression:
             tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):
             raise self._refusal("it is not a valid expression") from None
-        self._evaluate = self._compile(self._without_c(tree), 0)
+        self._evaluate = self._compile(self._unwrapped(tree), 0)
         self.variables = frozenset(self._names)
         self.guarded &= self.variables
 
@@ -181,7 +183,8 @@ class Expression:
         self._quoted[alias] = match[2]
         return alias
 
-    def _without_c(self, tree: ast.expr) -> ast.expr:
+    def _unwrapped(self, tree: ast.expr) -> ast.expr:
+        """What stands within C() or s()."""
         match tree:
             case ast.Call(ast.Name("C"), [inner], []):
                 self.categorical = True
@@ -189,7 +192,20 @@ class Expression:
             case ast.Call(ast.Name("C"), [inner, ast.Constant(str() | int() | float() as reference)], []):
                 self.categorical, self.reference = True, reference
                 return inner
+            case ast.Call(ast.Name("s"), [inner, *more], named):
+                self.knots = self._knots([*more, *(k.value if k.arg == "k" else k for k in named)])
+                return ast.UnaryOp(ast.UAdd(), inner)  # which refuses text
         return tree
+
+    def _knots(self, options: list[Any]) -> int:
+        match options:
+            case []:
+                return KNOTS
+            case [ast.Constant(int() as knots)] if FEWEST_KNOTS <= knots <= MOST_KNOTS:
+                return knots
+        raise self._refusal(
+            f"write a smooth of one variable as s(x), or s(x, k=6) with {FEWEST_KNOTS} to {MOST_KNOTS} knots"
+        )
 
     def _variable(self, name: str) -> Evaluator:
         self._names.add(name)
@@ -240,6 +256,8 @@ class Expression:
             return self._variable(variable)
         if name == "C":
             raise self._refusal('write a category as C(x) or C(x, "reference"), around the whole factor')
+        if name == "s":
+            raise self._refusal("write a smooth as s(x), around the whole factor")
         if name not in _FUNCTIONS:
             raise self._refusal(f'the function "{name}" is not allowed; {suggest(name, _FUNCTIONS)}')
         function, count = _FUNCTIONS[name]

@@ -1,7 +1,7 @@
 """Formulas: formulaic's term algebra over allow-listed expressions.
 
-A term's name says how to compute it (``religion[T.Muslim]:female``), so coefficients by name and a frame of
-variables are all that a simulation needs.
+A term's name says how to compute it (``religion[T.Muslim]:female``, ``died | region[North]``,
+``s(mother_age)[18, 21, 24]``), so a simulation needs only coefficients by name and a frame of variables.
 """
 
 import functools
@@ -19,7 +19,9 @@ from formulaic.parser.types import ASTNode, Token
 
 from bayes_fertility.errors import SpecError
 from bayes_fertility.spec.expressions import Expression, Frame, is_text
+from bayes_fertility.spec.groups import braced, split_groups
 from bayes_fertility.spec.slips import slips
+from bayes_fertility.spec.smooths import Bend, bend, bend_of
 
 INTERCEPT = "Intercept"
 MAX_LENGTH = 10_000
@@ -35,6 +37,25 @@ def level_name(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, int | float | np.number) else str(value)
 
 
+@dataclass(frozen=True)
+class GroupTerm:
+    """An effect for each level of ``by``: on the intercept if ``slope`` is empty, and else on that term."""
+
+    slope: Term
+    by: Term
+
+
+def term_name(term: Term | GroupTerm) -> str:
+    if isinstance(term, GroupTerm):
+        return f"{term_name(term.slope) or 1} | {term_name(term.by)}"
+    return ":".join(factor.text for factor in term)
+
+
+def term_variables(term: Term | GroupTerm) -> frozenset[str]:
+    factors = (*term.slope, *term.by) if isinstance(term, GroupTerm) else term
+    return frozenset().union(*(factor.variables for factor in factors))
+
+
 def _indicator(values: Any, level: str) -> np.ndarray:
     if isinstance(values, pd.Categorical):
         codes, categories = values.codes, values.categories
@@ -44,21 +65,39 @@ def _indicator(values: Any, level: str) -> np.ndarray:
     return np.array([*(level_name(category) == level for category in categories), np.nan])[codes]
 
 
+def _part(factor: Expression, level: str | None, frame: Frame, known: dict[Any, Any]) -> Any:
+    if (factor, None) not in known:
+        known[factor, None] = factor.evaluate(frame)
+    if (factor, level) not in known:
+        values, knots = known[factor, None], bend_of(str(level)) if factor.knots else None
+        known[factor, level] = bend(values, knots) if knots else _indicator(values, str(level))
+    return known[factor, level]
+
+
 @dataclass(frozen=True)
 class Column:
-    """One column of a design: a product of factors, each a number or the indicator of a level."""
+    """One column of a design: a product of factors, each a number, a level's indicator or a spline's bend."""
 
     factors: tuple[tuple[Expression, str | None], ...]
+    groups: int = 0  # in a group term, the number of factors, at the end, that name the group
 
     @property
     def variables(self) -> frozenset[str]:
-        return frozenset().union(*(factor.variables for factor, _ in self.factors))
+        return term_variables(tuple(factor for factor, _ in self.factors))
 
-    def evaluate(self, frame: Frame) -> Any:
-        parts = [
-            factor.evaluate(frame) if level is None else _indicator(factor.evaluate(frame), level)
-            for factor, level in self.factors
-        ]
+    @property
+    def bend(self) -> Bend | None:
+        return next((bend_of(level) for factor, level in self.factors if factor.knots and level), None)
+
+    @property
+    def penalised(self) -> bool:
+        """Whether it is a group's effect or a bend, which only the prior tells from the other columns."""
+        return bool(self.groups or self.bend)
+
+    def evaluate(self, frame: Frame, known: dict[Any, Any] | None = None) -> Any:
+        """``known`` keeps the factors' values, for other columns on the same frame."""
+        known = {} if known is None else known
+        parts = [_part(factor, level, frame, known) for factor, level in self.factors]
         if any(map(is_text, parts)):
             names = ", ".join(sorted(self.variables))
             raise SpecError(f"a term in {names} was estimated on numbers, but is given text")
@@ -105,8 +144,6 @@ def _aliased(text: str) -> tuple[str, dict[str, Expression]]:
 
 
 def _parse(text: str) -> tuple[bool, tuple[Term, ...]]:
-    if len(text) > MAX_LENGTH:
-        raise SpecError(f"a formula is longer than {MAX_LENGTH:,} characters; shorten it")
     try:
         aliased, factors = _aliased(text)
         parser = DefaultFormulaParser()
@@ -118,7 +155,48 @@ def _parse(text: str) -> tuple[bool, tuple[Term, ...]]:
         raise SpecError(f'"{text}" is not a valid formula; check its brackets and operators') from None
     if len(terms) > MAX_TERMS:
         raise SpecError(f"a formula expands to more than {MAX_TERMS} terms; use fewer interactions")
+    if double := next((term for term in terms if sum(bool(factor.knots) for factor in term) > 1), None):
+        raise SpecError(f'"{term_name(double)}" multiplies two smooths; keep one, as in s(x):z')
     return ["1"] in parsed, terms
+
+
+def _group_terms(slopes_text: str, groups_text: str) -> list[GroupTerm]:
+    """As in lme4, (x | g) has the groups' intercepts too, and (0 + x | g) has not."""
+    (intercept, slopes), groups = _parse(slopes_text), _parse(groups_text)[1]
+    found = [GroupTerm(slope, by) for by in groups for slope in [*[()] * intercept, *slopes]]
+    if not found or not slopes_text:
+        raise SpecError("a group term needs both its sides, as in (1 | region) or (x | region)")
+    for term in found:
+        if any(factor.knots for factor in (*term.slope, *term.by)):
+            raise SpecError(f'"{term_name(term)}": a group term takes no smooth; write s(x) + s(x):g')
+        if "mother" in term_variables(term.by):
+            raise SpecError(f'"{term_name(term)}": mothers\' effects go under [effects], as mother = true')
+    return found
+
+
+def plain_factors(term: Term) -> frozenset[str]:
+    """Its factors, however they are spaced, and with x for s(x) and C(x)."""
+    return frozenset(
+        re.sub(r"^[sC]\((\w+)(,.*)?\)$", r"\1", _SPACES.sub(r"\1", f.text)).strip("`") for f in term
+    )
+
+
+def _parse_with_groups(text: str) -> tuple[bool, tuple[Term, ...], tuple[GroupTerm, ...]]:
+    """A slope that varies by group varies about a common one, which is added if the formula lacks it."""
+    if len(text) > MAX_LENGTH:
+        raise SpecError(f"a formula is longer than {MAX_LENGTH:,} characters; shorten it")
+    try:
+        common, sides = split_groups(text)
+    except FormulaicError:  # `_parse` has the words for it
+        common, sides = text, []
+    intercept, terms = _parse(common)
+    groups = {term_name(term): term for pair in sides for term in _group_terms(*pair)}
+    if len(groups) > MAX_TERMS:
+        raise SpecError(f"a formula expands to more than {MAX_TERMS} terms; use fewer group terms")
+    for group in groups.values():
+        if group.slope and plain_factors(group.slope) not in map(plain_factors, terms):
+            terms = tuple(sorted([*terms, group.slope], key=len))
+    return intercept, terms, tuple(groups.values())
 
 
 class Formula:
@@ -126,8 +204,8 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         self.text = text.strip() or "1"
-        self.intercept, self.terms = _parse(self.text)
-        self.variables = frozenset().union(*(factor.variables for term in self.terms for factor in term))
+        self.intercept, self.terms, self.groups = _parse_with_groups(self.text)
+        self.variables = frozenset().union(*map(term_variables, (*self.terms, *self.groups)))
         self._columns: dict[str, Column | None] = {INTERCEPT: Column(())}
 
     def __repr__(self) -> str:
@@ -139,13 +217,34 @@ class Formula:
     @property
     def guarded(self) -> frozenset[str]:
         """The variables whose missing values it provides for, with `missing`."""
-        return frozenset().union(*(factor.guarded for term in self.terms for factor in term))
+        terms = [*self.terms, *(group.by for group in self.groups)]
+        return frozenset().union(*(factor.guarded for term in terms for factor in term))
 
     def require_no_slips(self, label: str) -> None:
         """Refuse `k^2` and the like. Parsing lets them pass, so that a fit saved with one still opens."""
-        aliased, factors = _aliased(self.text)
-        if found := list(slips(DefaultFormulaParser().get_ast(aliased), factors)):
-            raise SpecError.listing(label, found)
+        common, sides = split_groups(self.text)
+        for aliased, factors in map(_aliased, [common, *(slopes for slopes, _ in sides)]):
+            if found := list(slips(DefaultFormulaParser().get_ast(aliased), factors)):
+                raise SpecError.listing(label, found)
+
+    @property
+    def penalised(self) -> list[str]:
+        """The names of its smooths and group terms, each of which has an sd."""
+        smooths = [term for term in self.terms if any(factor.knots for factor in term)]
+        return [*map(term_name, smooths), *map(term_name, self.groups)]
+
+    @property
+    def categories(self) -> frozenset[str]:
+        """The variables whose very values are categories, even if they are numbers."""
+        factors = [factor for term in self.terms for factor in term if factor.categorical]
+        factors += [factor for group in self.groups for factor in group.by]
+        return frozenset().union(*(f.variables for f in factors if _is_a_variable(f)))
+
+    @property
+    def covariates(self) -> frozenset[str]:
+        """The variables that do more than name groups."""
+        computed = [(f,) for group in self.groups for f in group.by if not _is_a_variable(f)]
+        return frozenset().union(*map(term_variables, [*self.terms, *computed]))
 
     def without(self, variables: Iterable[str]) -> "Formula":
         """The formula less every term that uses one of ``variables``."""
@@ -153,8 +252,7 @@ class Formula:
         if not gone:
             return self
         self.require_no_slips(f'"{self.text}"')
-        kept = [term for term in self.terms if not any(factor.variables & gone for factor in term)]
-        parts = [":".join(map(_spelled, term)) for term in kept]
+        parts = [_spelled(term) for term in (*self.terms, *self.groups) if not term_variables(term) & gone]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
 
     def column(self, name: str) -> Column:
@@ -171,8 +269,9 @@ class Formula:
     def predict(self, coefficients: Mapping[str, float] | pd.Series, frame: Frame) -> Any:
         """The linear predictor, from those entries that are terms of the formula."""
         total = np.zeros(len(frame)) if isinstance(frame, pd.DataFrame) else np.float64(0.0)
+        known: dict[Any, Any] = {}
         for name, column in self.columns(coefficients.keys()).items():
-            total = total + coefficients[name] * column.evaluate(frame)
+            total = total + coefficients[name] * column.evaluate(frame, known)
         return total
 
     def predict_draws(self, draws: pd.DataFrame, frame: pd.DataFrame) -> np.ndarray:
@@ -185,18 +284,32 @@ class Formula:
     def _find(self, name: str) -> Column | None:
         if name not in self._columns:
             self._columns[name] = None
-            for term in sorted(self.terms, key=len, reverse=True):
-                pattern = ":".join(re.escape(factor.text) + r"(?:\[(?:T\.)?(.*?)\])?" for factor in term)
+            terms = [*((group.slope, group.by) for group in self.groups), *((t, ()) for t in self.terms)]
+            for slope, by in sorted(terms, key=lambda sides: len(sides[0] + sides[1]), reverse=True):
+                pattern = _pattern(slope) + (rf" \| {_pattern(by, of_groups=True)}" if by else "")
                 if match := re.fullmatch(pattern, name, re.DOTALL):
-                    self._columns[name] = Column(tuple(zip(term, match.groups(), strict=True)))
-                    break
+                    column = Column(tuple(zip((*slope, *by), match.groups(), strict=True)), len(by))
+                    if column.bend or not any(factor.knots and level for factor, level in column.factors):
+                        self._columns[name] = column
+                        break
         return self._columns[name]
 
 
-def _spelled(factor: Expression) -> str:
-    """A factor as a formula needs it: bare arithmetic goes back into its braces."""
-    bare = re.fullmatch(r"\w+|`[^`]+`", factor.text) or next(iter(tokenize(factor.text))).token == factor.text
-    return factor.text if bare else f"{{{factor.text}}}"
+def _is_a_variable(factor: Expression) -> bool:
+    return plain_factors((factor,)) == factor.variables
+
+
+def _pattern(term: Term, of_groups: bool = False) -> str:
+    """Each factor's text, and its level in brackets. A group's level is neither optional nor a contrast."""
+    level = r"\[(.*?)\]" if of_groups else r"(?:\[(?:T\.)?(.*?)\])?"
+    return ":".join(re.escape(factor.text) + level for factor in term) or "1"
+
+
+def _spelled(term: Term | GroupTerm) -> str:
+    """A term as a formula needs it."""
+    if isinstance(term, GroupTerm):
+        return f"({f'0 + {_spelled(term.slope)}' if term.slope else 1} | {_spelled(term.by)})"
+    return ":".join(braced(factor.text) for factor in term)
 
 
 @functools.lru_cache(maxsize=512)

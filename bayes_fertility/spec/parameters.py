@@ -16,6 +16,7 @@ Key = tuple[str, str]
 LEVELS = ("mother", "cluster")
 THETA = "theta"
 _POSITIVE = ("sigma", "shape", "frailty_variance")
+_POSITIVE_OF = ("sd(", "sigma(", "b(", "beta(", "nu(", "tau(", "slab(")
 SCALARS = (*_POSITIVE, "kappa", THETA)  # terms of an equation that are not in its formula
 
 
@@ -27,11 +28,16 @@ def as_parameters(values: Mapping[Key, float]) -> pd.Series:
     return pd.Series(list(values.values()), index=key_index(list(values)), dtype=float)
 
 
+def is_hyperparameter(term: str) -> bool:
+    """Whether a term of an equation belongs to the prior of its coefficients, as ``sd(x | g)`` does."""
+    return term.startswith((*_POSITIVE_OF, "mu(", "alpha("))
+
+
 def support(term: str) -> tuple[float, float]:
     """The least and the greatest value of a term."""
     if term.startswith("corr("):
         return -1.0, 1.0
-    return 0.0 if term.startswith("sd(") or term.partition("[")[0] in _POSITIVE else -np.inf, np.inf
+    return 0.0 if term.startswith(_POSITIVE_OF) or term.partition("[")[0] in _POSITIVE else -np.inf, np.inf
 
 
 def lower_factor(covariance: np.ndarray) -> np.ndarray:

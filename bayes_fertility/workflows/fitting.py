@@ -93,6 +93,11 @@ def _fit_each(
     for done, name in enumerate(spec.variant_names):
         progress(f"Fitting the variants (now {name})", done, len(spec.variant_names))
         variant = spec.with_variant(name)
+        if settings.method == "ml" and variant.penalised and not spec.penalised:
+            rows.append(
+                {"variant": name, "status": "skipped", "message": "Its smooths or group terms need NUTS."}
+            )
+            continue
         try:
             source = data or simulation.simulate(variant, seed=settings.seed)
             fit = fit_once(path / safe_name(name), variant, source, settings, overwrite)

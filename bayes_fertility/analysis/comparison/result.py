@@ -68,10 +68,15 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     # A derived number without a spread, such as a test statistic, can't have a z.
     lone = rows["mean"].notna() & ~(rows["sd"] > 0)
     judged = (rows["kind"] == "estimate") | ((rows["kind"] == "derived") & ~lone)
-    table = judge(rows[judged], kind)
+    table = judge(rows[judged], kind, circular=spec.borrows)
     figures = _figures(rows[~judged], fit, kind, simulations)
 
     notes = list(kind.notes)
+    if spec.borrows:
+        notes.append(
+            "This comparison is circular: the published estimates are this fit's prior, so agreement with "
+            "them is no check, and nothing gets a verdict."
+        )
     if spec.published and spec.published.note:
         notes.append(spec.published.note)
     if different := departures(spec):
@@ -81,7 +86,7 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     if fit.run.get("converged") is False:
         notes.append("The fit has not converged, so nothing here can be relied on.")
     findings = checks.verdict_counts(table)
-    if kind.name == "recovery":
+    if kind.name == "recovery" and not spec.borrows:
         has_simulations = (rows["kind"] == "simulation").any()
         findings += checks.on_simulation(
             table, figures, counts_beside_published(spec, fit.run), has_simulations

@@ -9,6 +9,8 @@ from bayes_fertility.analysis.comparison.kinds import LIMITS, Kind
 
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
 CALIBRATED = "the simulation was calibrated to it, so it is no check"
+CIRCULAR = "circular: the published estimates are this fit's prior"
+HELD = "it is held at a value, and not estimated"
 ABSENT = "not in this fit: the data or the variant lacks it"
 
 COLUMNS = [
@@ -17,9 +19,10 @@ COLUMNS = [
 ]
 
 
-def judge(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
+def judge(rows: pd.DataFrame, kind: Kind, circular: bool = False) -> pd.DataFrame:
     """The rows of ``comparison.csv``, from published rows that have our `mean`, `sd`, `lower` and `upper`."""
     reason = pd.Series([_reason(row, kind) for row in rows.itertuples()], index=rows.index, dtype=object)
+    reason = reason.mask(circular & (reason == ""), CIRCULAR)
     judged = (reason == "") & (kind.name in LIMITS)
     spread = rows["se"] if kind.name == "replication" else rows["sd"]
     z = ((rows["mean"] - rows["value"]) / spread).where(judged)
@@ -44,6 +47,8 @@ def _reason(row: Any, kind: Kind) -> str:
         return f"{row.status}: {row.note}" if row.note else row.status
     if np.isnan(row.mean):
         return ABSENT
+    if row.kind == "estimate" and row.sd == 0:
+        return HELD
     if not np.isfinite(row.value):
         return "no value is published"
     if kind.name == "replication" and np.isnan(row.se):

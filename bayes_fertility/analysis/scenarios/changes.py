@@ -13,8 +13,9 @@ from bayes_fertility.spec.scenarios import Scenario
 
 
 def _matching(keys: list[Key], equation: str, name: str) -> list[Key]:
-    """The term of that name, or all levels of the category of that name."""
-    return [key for key in keys if key[0] == equation and (key[1] == name or key[1].startswith(f"{name}["))]
+    """The term of that name, or all levels of the category of that name, and its slopes by group."""
+    starts = (f"{name}[", f"{name} | ")
+    return [key for key in keys if key[0] == equation and (key[1] == name or key[1].startswith(starts))]
 
 
 def _named(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
@@ -26,7 +27,9 @@ def _named(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
 
 
 def _in_spec(spec: Spec, structure: EffectStructure, equation: str, name: str) -> bool:
-    return name in (structure.terms if equation in LEVELS else spec.formulas[equation])
+    if equation in LEVELS:
+        return name in structure.terms
+    return name in spec.formulas[equation] or name in spec.formulas[equation].penalised
 
 
 def parameter_problems(

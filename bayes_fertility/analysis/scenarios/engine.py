@@ -115,9 +115,12 @@ def _family(spec: Spec) -> Family:
 
 
 def _fitted_rows(spec: Spec, data: Data, parameters: pd.Series) -> tuple[Spec, Data]:
-    """The spec and sample that a fit to ``data`` would have. Each of its terms needs a parameter."""
+    """The spec and sample that a fit to ``data`` would have. Each of its terms needs a parameter.
+
+    A smooth keeps the knots that it was fitted with, and a new group counts as the average one.
+    """
     problem = prepare(spec, data)
-    terms = [(name, term) for name, equation in problem.equations.items() for term in equation.design.terms]
+    terms = [(name, term) for name, e in problem.equations.items() for term in e.design.unpenalised.terms]
     if lacking := [term for term in terms if term not in parameters.index]:
         raise SpecError(
             f"{data.source} needs values for terms that have none, such as "

@@ -46,7 +46,7 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     steps = pd.DataFrame({"months": kernel.sets.times, "events": kernel.sets.sizes, "log_step": log_steps})
     spread = dict(zip(design.terms, np.sqrt(np.diag(design.covariance)), strict=True))
     for key, value in point.items():
-        moved, step = point.copy(), _STEP / spread.get(key[1], 1.0)
+        moved, step = point.copy(), _STEP / (spread.get(key[1]) or 1.0)
         moved[key] = value + step
         steps[_slope(key)] = (np.log(np.maximum(fitted(moved)[1].steps, 1e-300)) - log_steps) / step
         steps["log_step"] -= steps[_slope(key)] * value
@@ -55,7 +55,9 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     eta = eta + np.log(baseline.frailty)[kernel.mother]
     tables |= {
         "baseline_steps": steps,
-        "schoenfeld": schoenfeld_test(kernel.sets, design, eta, weight, efron=spec.ties != "breslow"),
+        "schoenfeld": schoenfeld_test(
+            kernel.sets, design.unpenalised, eta, weight, efron=spec.ties != "breslow"
+        ),
         "spells": descriptives(spells.table),
         "kaplan_meier": kaplan_meier(spells.table, spec.groups),
     }

@@ -31,7 +31,7 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         )
     require_events(spells, {"interval": design})
     sets = RiskSets.of(spells.table["months"], spells.table["closed"])
-    _require_overlap(sets, design, data.source)
+    _require_overlap(sets, design.unpenalised, data.source)
     mothers, mother = mother_index(spells)
     if spec.effects.mother and len(mothers) == len(mother):
         spells = spells.with_notice(

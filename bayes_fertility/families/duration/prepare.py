@@ -95,7 +95,8 @@ def _scalars(
     for group, ending in enumerate(timeline.endings):
         if spec.distribution == "weibull":
             level = -np.median(log_time) * (timeline.group[spell] == group)
-            drift = np.linalg.solve(design.gram(), design.pull_back(level))
+            drift, free = np.zeros(len(design.terms)), design.unpenalised
+            drift[np.isin(design.terms, free.terms)] = np.linalg.solve(free.gram(), free.pull_back(level))
             prior = Prior("LogNormal", mu=0.5, sigma=1.0)
             scalars.append(Scalar("interval", f"shape{ending}", "positive", prior, 1 / spread, drift))
         else:

@@ -48,6 +48,10 @@ class DurationSpec(SpellsSpec):
         return self.unit
 
     @property
+    def grouping_only(self) -> frozenset[str]:
+        return super().grouping_only - {self.shape_by, *self.acts_from}
+
+    @property
     def shape_term(self) -> str:
         return "shape" if self.distribution == "weibull" else "sigma"
 

@@ -54,7 +54,7 @@ def _seasonal_rain(typical: Typical, rain: pd.DataFrame) -> pd.DataFrame:
 
 def _descriptives(problem: Problem) -> dict[Key, float]:
     """Means and sds over the children with a mortality term, of their deaths and of that equation's terms."""
-    design, counts = problem.equations["mortality"].design, problem.counts
+    design, counts = problem.equations["mortality"].design.unpenalised, problem.counts
     died = counts["deaths"] / counts["children"]
     figures = {
         ("sample", "woman_months"): counts["woman_months"],

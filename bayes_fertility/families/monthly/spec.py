@@ -104,6 +104,11 @@ class MonthlySpec(Spec):
         return self
 
     @property
+    def grouping_only(self) -> frozenset[str]:
+        """A woman's region also says which rain she has."""
+        return super().grouping_only - ({"region"} if self.rain_lags else set())
+
+    @property
     def rain_lags(self) -> dict[str, tuple[int, ...]]:
         return {name: found[1] for name in sorted(self.variables) if (found := lagged(name))}
 

@@ -11,9 +11,11 @@ from bayes_fertility.families.spells.intervals import variables_of
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Spells
 from bayes_fertility.spec.formula import level_name
+from bayes_fertility.spec.groups import AVERAGE_GROUP
+from bayes_fertility.spec.parameters import is_hyperparameter
 
 SHORT = 24  # months
-_NOT_A_RATIO = re.compile(r"(Intercept|sigma|shape|frailty_variance)(\[.*\])?")
+_NOT_A_RATIO = re.compile(r"(Intercept|sigma|shape|frailty_variance)(\[.*\])?|(.*:)?s\(.*")  # or a smooth
 
 
 def shared_tables(
@@ -33,11 +35,16 @@ def shared_tables(
 
 
 def typical(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
-    """One row: the lower median over spells of each of the spec's variables, or its commonest category."""
+    """One row: the lower median over spells of each of the spec's variables, or its commonest category.
+
+    She is in no particular group of a group term.
+    """
     row = {}
     for name in sorted(variables_of(spec).intersection(spells.table.columns)):
         column = spells.table[name].dropna()
-        if pd.api.types.is_numeric_dtype(column):
+        if name in spec.grouping_only:
+            row[name] = AVERAGE_GROUP
+        elif pd.api.types.is_numeric_dtype(column):
             row[name] = column.astype(float).quantile(0.5, interpolation="lower")
         else:
             row[name] = column.mode().iloc[0]
@@ -69,8 +76,7 @@ def profile_frame(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
 
 def covariate_table(spec: SpellsSpec, spells: Spells, also: Iterable[str] = ()) -> pd.DataFrame:
     """A row per category of a variable, or one with the range of a number. `months` is among them."""
-    factors = [factor for formula in spec.formulas.values() for term in formula.terms for factor in term]
-    coded = {match[1] for factor in factors if (match := re.match(r"C\(\s*(\w+)\s*[,)]", factor.text))}
+    coded = {name for formula in spec.formulas.values() for name in formula.categories}
     rows = []
     for name in sorted(variables_of(spec).union(also, ["months"]).intersection(spells.table.columns)):
         column = spells.table[name].dropna()
@@ -88,6 +94,7 @@ def ratio_table(point: pd.Series, draws: pd.DataFrame, kinds: Mapping[str, str])
     ``se`` is the ratio's standard error by the delta method: the ratio times the coefficient's.
     """
     keys = [key for key in point.index if key[0] in kinds and not _NOT_A_RATIO.fullmatch(key[1])]
+    keys = [key for key in keys if not is_hyperparameter(key[1])]
     table = pd.DataFrame([(*key, kinds[key[0]]) for key in keys], columns=["equation", "term", "kind"])
     values = draws[keys].to_numpy(float)
     lower, upper = np.percentile(values, [2.5, 97.5], axis=0).reshape(2, -1)

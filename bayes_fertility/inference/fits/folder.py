@@ -25,6 +25,7 @@ TABLES = (
     *("baseline_steps", "schoenfeld", "kaplan_meier", "log_rank", "typical_woman", "fitted_rain", "seasons"),
 )
 VIEWS = r"(baseline|chains|comparison|kaplan_meier|seasons)\.png|comparison(_figures)?\.csv|report\.html"
+VIEWS += r"|(curves|group_effects)\.(csv|png)"
 _WRITTEN = rf"fit\.nc|run\.json|({'|'.join(TABLES)})\.csv|{VIEWS}"
 # What other commands add. It describes that fit, so it goes when the fit is replaced.
 _ADDED = (

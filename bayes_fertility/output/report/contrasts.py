@@ -51,15 +51,18 @@ def contrasts(formula: Formula, terms: Sequence[str], binary: Collection[str] = 
     """One for each term, those of the history and the rain first, and otherwise in the formula's order.
 
     An interaction gives the whole effect of one factor where the others are on. A number that enters
-    through several factors, as age and its square do, has no single effect and gets no contrast.
+    through several factors, as age and its square do, has no single effect and gets no contrast. Nor has a
+    smooth. Where a slope varies by group, its contrast is the average group's.
     """
     expressions = {factor.text: factor for term in formula.terms for factor in term}
     columns = {
-        term: [(f.text, level) for f, level in c.factors] for term, c in formula.columns(terms).items()
+        term: [(f.text, level) for f, level in column.factors]
+        for term, column in formula.columns(terms).items()
+        if not column.penalised
     }
     found = []
     for term, factors in columns.items():
-        if not factors:
+        if not factors or any(expressions[text].knots for text, _ in factors):
             continue
         focal = min(factors, key=lambda f: (not _of_interest(expressions[f[0]]), f[1] is not None))
         expression = expressions[focal[0]]

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison
 from bayes_fertility.analysis.scenarios import Counterfactuals
+from bayes_fertility.analysis.terms import term_tables
 from bayes_fertility.common.files import unwritable
 from bayes_fertility.common.inputs import require_no_input
 from bayes_fertility.common.ownership import require_replaceable
@@ -20,6 +21,7 @@ from bayes_fertility.output.plots.forest import plot_forest
 from bayes_fertility.output.plots.rain import plot_paths, plot_seasons
 from bayes_fertility.output.plots.style import save
 from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
+from bayes_fertility.output.plots.terms import plot_curves, plot_group_effects
 from bayes_fertility.output.report.blocks import Image
 from bayes_fertility.output.report.saved import read_image
 
@@ -28,16 +30,20 @@ _CAPTIONS = {
     "kaplan_meier": "Kaplan–Meier curves of the time to the next birth.",
     "baseline": "The fitted time to the next birth, for a woman with the median covariates.",
     "seasons": "Births and deaths of the benchmark cohort, by month of birth.",
+    "curves": "The curve of each smooth, with its 95% band. Each is centred on 0 over its knots.",
+    "group_effects": "Each group's effect, with its 95% interval. The dashed line is the average group's.",
     "chains": "The parameters with the least effective sample size. Chains that agree have flat ranks.",
 }
 
 
 def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[], Figure]]:
-    tables, unit = fit.tables, fit.spec.time_unit
+    tables, unit = fit.tables | term_tables(fit), fit.spec.time_unit
     of_tables: dict[str, Callable[[], Figure]] = {
         "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank"), unit),
         "baseline": lambda: plot_baseline({fit.spec.name: tables["baseline"]}, unit),
         "seasons": lambda: plot_seasons(tables["seasons"]),
+        "curves": lambda: plot_curves(tables["curves"]),
+        "group_effects": lambda: plot_group_effects(tables["group_effects"]),
     }
     drawings = {name: draw for name, draw in of_tables.items() if len(tables.get(name, ()))}
     if comparison is not None:

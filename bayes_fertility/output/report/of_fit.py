@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from bayes_fertility.analysis.terms import group_effects
 from bayes_fertility.common.display import KINDS
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.sampling.convergence import MAX_R_HAT, MIN_ESS
@@ -38,7 +39,7 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
         yield Items(sentences[MAIN:], folded=f"{len(sentences) - MAIN} more")
     caption = "Predictions, with other covariates at their medians and 95% intervals"
     yield Table("profiles", caption, profiles(fit))
-    yield from _shown(images, "baseline", "seasons")
+    yield from _shown(images, "curves", "group_effects", "baseline", "seasons")
     held = "the other covariates" + (" and the mother's random effect" if fit.spec.effects.mother else "")
     yield Text(
         f"Each effect holds {held} fixed, and is causal only so far as the model is right. Terms of the "
@@ -83,6 +84,9 @@ def estimates(fit: Fit) -> Iterator[Block]:
     summary = _rounded(fit.summary).rename(columns=headings)
     for equation, rows in summary.groupby("equation", sort=False):
         yield Table(f"estimates_{equation}", str(equation), rows.drop(columns="equation"), folded=True)
+    yield Table(
+        "group_effects", "Each group's effect", group_effects(fit).rename(columns=headings), folded=True
+    )
     if "ratios" in fit.tables:
         yield Table("ratios", "As ratios", fit.tables["ratios"].rename(columns=headings), folded=True)
 

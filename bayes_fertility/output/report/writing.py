@@ -13,7 +13,8 @@ import pandas as pd
 from bayes_fertility.analysis.checks import Checks
 from bayes_fertility.analysis.comparison import Comparison, compare_with_published
 from bayes_fertility.analysis.scenarios import Counterfactuals
-from bayes_fertility.common.files import as_json, safe_name, write_text
+from bayes_fertility.analysis.terms import term_tables
+from bayes_fertility.common.files import as_json, safe_name, write_csv, write_text
 from bayes_fertility.common.ownership import is_ours, require_replaceable
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.inference.fits import Fit, load_fit
@@ -62,6 +63,8 @@ def write_views(folder: Path, fit: Fit) -> None:
     comparison = compare_with_published(fit) if fit.spec.published else None
     if comparison is not None:
         comparison.save(folder)
+    for name, table in term_tables(fit).items():
+        write_csv(table, folder / f"{name}.csv")
     figures(fit, comparison, folder, keep=True)
     write_report(folder, fit, latex=_has_latex(folder))
 

@@ -17,6 +17,7 @@ from bayes_fertility.histories import Histories, Rain, calendar_year
 from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.expressions import is_text
 from bayes_fertility.spec.formula import Formula, level_name
+from bayes_fertility.spec.groups import AVERAGE_GROUP
 from bayes_fertility.spec.scenarios import BENCHMARK
 
 WOMAN, RAIN = "typical_woman", "fitted_rain"
@@ -122,7 +123,8 @@ def typical_tables(spec: MonthlySpec, data: Histories) -> dict[str, pd.DataFrame
     of_children = child_columns(spec, data)
     for name in sorted({*covariates(spec), *by_region}):
         column = (births if name in of_children else women)[name]
-        if name == "region" or is_text(column):
+        rows += [(name, AVERAGE_GROUP, 0.0)] * (name in spec.grouping_only)
+        if name == "region" or is_text(column) or name in spec.grouping_only:
             shares = column.value_counts(normalize=True)
             rows += [(name, level_name(level), share) for level, share in shares.items() if share > 0]
         elif any(_as_categories(formula, name) for formula in spec.formulas.values()):
@@ -136,4 +138,5 @@ def typical_tables(spec: MonthlySpec, data: Histories) -> dict[str, pd.DataFrame
 
 
 def _as_categories(formula: Formula, name: str) -> bool:
-    return any(factor.categorical and name in factor.variables for term in formula.terms for factor in term)
+    factors = [factor for term in formula.terms for factor in term if factor.categorical]
+    return name in formula.categories or any(name in factor.variables for factor in factors)

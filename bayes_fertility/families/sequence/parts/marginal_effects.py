@@ -4,6 +4,7 @@ The benchmark is that of Bhalotra and van Soest (2006, section 5.1): a child of 
 mother and cluster effects of zero, every category at its reference and every dummy at 0, and the other
 terms at their means among children of that order. A square stands at its own mean, not at the square of the
 mean: only that reading gives the 70.3% of their Table 3. Results are in percentage points.
+The child is in no particular group of a group term.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from scipy import stats
 
 from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.spec.formula import Column
+from bayes_fertility.spec.groups import AVERAGE_GROUP
 from bayes_fertility.spec.parameters import Key
 
 INTERVAL, LOG_INTERVAL = "preceding_interval", "log(preceding_interval)"
@@ -72,6 +74,7 @@ def benchmark(
     columns = formula.columns(draws[equation].columns)
     peers = births[births["order"] == min(order, births["order"].max())]
     child, switches = _categories(columns, births)
+    child |= dict.fromkeys(formula.variables - formula.covariates, AVERAGE_GROUP)
     steps = {}
     for name in sorted(formula.variables - set(child)):
         values = births[name].dropna()
@@ -95,7 +98,7 @@ def _categories(columns: dict[str, Column], births: pd.DataFrame) -> tuple[dict[
     """The variables of each categorical factor at its reference and at each level, from a birth with it."""
     levels: dict[str, dict[str, Column]] = {}
     for term, column in columns.items():
-        if len(column.factors) == 1 and column.factors[0][1] is not None:
+        if len(column.factors) == 1 and column.factors[0][1] is not None and not column.penalised:
             levels.setdefault(column.factors[0][0].text, {})[term] = column
     reference: dict[str, Any] = {}
     switches: dict[str, dict[str, Any]] = {}
