@@ -17,7 +17,7 @@ from bayes_fertility.spec.formula import level_name
 from bayes_fertility.spec.recipe import OTHERWISE, Recipe, Replication, Rule, variables_of
 
 AnySpec = TypeVar("AnySpec", bound=Spec)
-AnyData = TypeVar("AnyData", Data, Histories)
+AnyData = TypeVar("AnyData", bound=Data)
 Rules = Mapping[str, Sequence[Rule]]
 
 RARE_SHARE = 0.02
@@ -227,6 +227,26 @@ def _why_unusable(data: Data, name: str, fewest: float) -> str | None:
     if len(mothers) == 2 and mothers.min() < fewest:
         return f"the same for all but {mothers.min()} of the mothers"
     return None
+
+
+def in_sample(data: AnyData, condition: str, noun: str) -> AnyData:
+    """The rows, each of which is a ``noun``, that meet a spec's `sample`."""
+    meets = np.broadcast_to(Expression(condition).evaluate(data.table), len(data.table))
+    unknown = pd.isna(meets)
+    kept = ~data.table["mother"].isin(data.table["mother"][unknown]).to_numpy()
+    data = data.exclude(unknown, "a missing value in the sample's condition")
+    return keep_rows(data, meets[kept].astype(bool), f"the sample ({condition})", noun)
+
+
+def keep_rows(data: AnyData, keep: np.ndarray, what: str, noun: str) -> AnyData:
+    """Mothers who have no row left are counted as excluded, and the other rows that go in a notice."""
+    mother = data.table["mother"]
+    stays = mother.isin(mother[keep]).to_numpy()
+    data = data.exclude(~stays, f"no {noun} in {what}")
+    if keep[stays].all():
+        return data
+    notice = f"{(~keep[stays]).sum():,} {noun}s of the mothers who are fitted lie outside {what}."
+    return data.with_table(data.table[keep[stays]]).with_notice(notice)
 
 
 def leave_out(spec: AnySpec, data: AnyData, unusable: Mapping[str, str]) -> tuple[AnySpec, AnyData]:

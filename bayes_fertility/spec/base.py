@@ -239,6 +239,16 @@ class Spec(Section):
         """The date of each covariate that is switched on during a spell."""
         return {}
 
+    @property
+    def replicated(self) -> tuple[str, ...]:
+        """What a replicate of birth histories draws from the model, and so what can be checked."""
+        return ("births", "deaths")
+
+    @property
+    def death_ages(self) -> tuple[int, ...]:
+        """If it models ages at death: those, in months, by which its checks look at survival."""
+        return ()
+
     def observed_until(self, births: pd.DataFrame) -> pd.Series:
         """For each row, the month in which the model stops following the mother."""
         return births["observed_until"]

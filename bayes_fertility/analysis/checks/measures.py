@@ -51,9 +51,10 @@ class Measure:
     """A share in each group: with a next birth by each of ``times``, or of children who died.
 
     Or each group's share of all births, or of the next births that come by the one time in ``times``.
+    Or the share of children who die before each age in ``times``, or each group's share of all events.
     """
 
-    outcome: Literal["next birth", "deaths", "births", "early births"]
+    outcome: Literal["next birth", "deaths", "births", "early births", "deaths by age", "events"]
     split: Split
     times: Sequence[float] = (np.nan,)
 
@@ -79,6 +80,12 @@ class Measure:
 
         if self.outcome == "next birth":
             return _kaplan_meier(codes, groups, column("months"), column("closed"), weight, self.times)
+        if self.outcome == "deaths by age":
+            ages = [age - 1 for age in self.times]  # in completed months
+            return _kaplan_meier(codes, groups, column("age"), column("dead"), weight, ages)
+        if self.outcome == "events":
+            total = np.bincount(codes, weight * column("events"), groups)
+            return total / (total.sum() or np.nan), np.full(groups, int(column("events").sum()))
         total = np.bincount(codes, weight, groups)
         with np.errstate(invalid="ignore"):
             if self.outcome != "deaths":

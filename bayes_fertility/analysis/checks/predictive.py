@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_fertility.analysis.checks.episodes import Episodes
 from bayes_fertility.analysis.checks.measures import Measure, evaluate
+from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.analysis.checks.result import Finding, Verdict
 from bayes_fertility.analysis.checks.topics import Topic, prior_measures
 from bayes_fertility.common.progress import Progress
@@ -23,7 +23,7 @@ PRIOR_WOMEN = 300
 
 
 def _replicated(
-    episodes: Episodes,
+    records: Records,
     measures: Sequence[Measure],
     draws: pd.DataFrame,
     data: Data,
@@ -36,23 +36,23 @@ def _replicated(
     for row, (_, parameters) in enumerate(draws.iterrows()):
         progress(stage, row, len(draws))
         with suppress(SpecError), np.errstate(all="ignore"):
-            shares[row] = evaluate(measures, episodes.replicate(parameters, rng, data))[0]
+            shares[row] = evaluate(measures, records.replicate(parameters, rng, data))[0]
     return shares
 
 
-def _tabulated(episodes: Episodes, measures: Sequence[Measure], shares: np.ndarray) -> pd.DataFrame:
+def _tabulated(records: Records, measures: Sequence[Measure], shares: np.ndarray) -> pd.DataFrame:
     """The cells with enough cases. `z` is on the arcsine scale, where a share's noise doesn't depend on it.
 
     Its sd is that of the replicates, and at least the binomial one, which is 1 / (2 sqrt(n)).
     """
-    observed, cases = evaluate(measures, episodes.observed)
+    observed, cases = evaluate(measures, records.observed)
     angles, count = np.arcsin(np.sqrt(shares)), np.isfinite(shares).sum(axis=0)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of cells that stay empty
         lower, median, upper = np.nanquantile(shares, [0.025, 0.5, 0.975], axis=0)
         sd = np.maximum(np.nanstd(angles, axis=0, ddof=1) * np.sqrt(1 + 1 / count), 0.5 / np.sqrt(cases))
         z = (np.arcsin(np.sqrt(observed)) - np.nanmean(angles, axis=0)) / sd
     table = pd.concat([measure.cells() for measure in measures], ignore_index=True).assign(
-        unit=lambda cells: np.where(cells["time"].notna(), episodes.spec.time_unit, ""),
+        unit=lambda cells: np.where(cells["time"].notna(), records.spec.time_unit, ""),
         cases=cases,
         observed=observed,
         predicted=median,
@@ -68,7 +68,9 @@ def _described(cell: pd.Series) -> str:
     what = {
         "next birth": f"the share with a next birth by {cell['time']:g} {cell['unit']}",
         "deaths": "the share of children who died",
+        "deaths by age": f"the share of children who die before {cell['time']:g} {cell['unit']}",
         "births": "the share of births",
+        "events": "the share of events",
         "early births": f"one group's part of all next births by {cell['time']:g} {cell['unit']}",
     }[cell["outcome"]]
     return f"{what} ({cell['by']}: {cell['group']})" if cell["by"] else what
@@ -94,7 +96,7 @@ def _judged(name: str, topic: Topic, table: pd.DataFrame, replicates: int) -> Fi
 
 
 def posterior_predictive(
-    episodes: Episodes,
+    records: Records,
     topics: dict[str, Topic],
     draws: pd.DataFrame,
     rng: np.random.Generator,
@@ -104,14 +106,14 @@ def posterior_predictive(
     measures = [measure for topic in topics.values() for measure in topic.measures]
     if not measures:
         return []
-    shares = _replicated(episodes, measures, draws, episodes.data, rng, progress, "Replicating the data")
+    shares = _replicated(records, measures, draws, records.data, rng, progress, "Replicating the data")
     if wild := int(np.isnan(shares).all(axis=1).sum()):
         sentence = (
             f"{wild} of {len(draws)} replicates give lives that can't be simulated, with too many births or "
             "a term that has no value; look for a formula that runs away outside the data's range."
         )
         return [Finding("replicates", "fail", sentence)]
-    table = _tabulated(episodes, measures, shares)
+    table = _tabulated(records, measures, shares)
     names = [name for name, topic in topics.items() for m in topic.measures for _ in range(len(m.cells()))]
     parts = dict(list(table.groupby(np.array(names)[table.index])))
     return [
@@ -123,17 +125,17 @@ def posterior_predictive(
 
 
 def prior_predictive(
-    episodes: Episodes, draws: pd.DataFrame, point: pd.Series, rng: np.random.Generator, progress: Progress
+    records: Records, draws: pd.DataFrame, point: pd.Series, rng: np.random.Generator, progress: Progress
 ) -> Finding:
     """Whether the priors allow the data's broad shares. They are wide, so a sample of the women will do."""
     hold_the_estimates = point[draws.columns].between(draws.min(), draws.max()).all()
-    table, women = episodes.data.table, episodes.data.table["mother"].unique()
+    table, women = records.data.table, records.data.table["mother"].unique()
     chosen = women[rng.permutation(len(women))[:PRIOR_WOMEN]]
-    if not episodes.whole_lives:  # a replicate of spells would learn her random effects from the data
+    if not records.whole_lives:  # a replicate of spells would learn her random effects from the data
         draws = draws.loc[:, ~draws.columns.isin(LEVELS, level="equation")]
-    some, measures = episodes.data.with_table(table[table["mother"].isin(chosen)]), prior_measures(episodes)
-    shares = _replicated(episodes, measures, draws, some, rng, progress, "Simulating from the priors")
-    cells = _tabulated(episodes, measures, shares).drop(columns="z")
+    some, measures = records.data.with_table(table[table["mother"].isin(chosen)]), prior_measures(records)
+    shares = _replicated(records, measures, draws, some, rng, progress, "Simulating from the priors")
+    cells = _tabulated(records, measures, shares).drop(columns="z")
     if cells.empty:
         return Finding("prior", "warn", "There are too few cases or usable draws to check the priors.")
     drawn, observed = shares[:, cells.index], cells["observed"].to_numpy()

@@ -9,10 +9,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_fertility.analysis.checks import loo
-from bayes_fertility.analysis.checks.episodes import Episodes
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.predictive import posterior_predictive, prior_predictive
 from bayes_fertility.analysis.checks.priors import prior_draws, prior_sensitivity
+from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.analysis.checks.result import Checks, Finding
 from bayes_fertility.analysis.checks.topics import posterior_topics
 from bayes_fertility.analysis.simulation import data_of
@@ -124,8 +124,8 @@ def _own_checks(
     fitted: Fitted, groups: Sequence[str], count: int | None, seed: int, progress: Progress
 ) -> Checks:
     """All but cross-validation."""
-    fit, episodes = fitted.fit, Episodes(fitted, groups)
-    topics, notices = posterior_topics(episodes, groups), list(episodes.notices)
+    fit, records = fitted.fit, Records(fitted, groups)
+    topics, notices = posterior_topics(records, groups), list(records.notices)
     posterior_rng, prior_rng = np.random.default_rng(seed).spawn(2)
     count, findings = count or fit.spec.REPLICATES, []
     if not fit.converged:
@@ -141,7 +141,7 @@ def _own_checks(
         # The normal approximation strays where a likelihood is flat, so an estimate is taken as it stands.
         draws = fit.point.to_frame().T if fit.method == "ml" else fitted.draws
         rows = np.resize(evenly(np.arange(len(draws)), count), count)
-        findings += posterior_predictive(episodes, topics, draws.iloc[rows], posterior_rng, progress)
+        findings += posterior_predictive(records, topics, draws.iloc[rows], posterior_rng, progress)
     if fit.method == "ml":
         notices.append(
             "Maximum likelihood has no priors to check, and is cross-validated only in a comparison."
@@ -152,7 +152,7 @@ def _own_checks(
     prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
     if not fitted.extended:
         some = prior[: max(count, fit.spec.REPLICATES)]
-        findings.append(prior_predictive(episodes, some, fit.point, prior_rng, progress))
+        findings.append(prior_predictive(records, some, fit.point, prior_rng, progress))
     if fit.run["weighted"]:
         sentence = (
             "The priors' influence was not measured: a weighted fit's draws are stretched after sampling."

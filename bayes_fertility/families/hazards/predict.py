@@ -64,7 +64,9 @@ class LivesSimulator:
             "deaths": "Deaths per mother",
             "survivors": "Survivors per mother",
         }
-        self.notices = ["After a mother's interview, `year` keeps its value."] * ("year" in spec.variables)
+        self.notices = ["Trends in time stop at the interview."] * bool(
+            spec.variables & {"year", "years_ago"}
+        )
 
     def tables(self, draws: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return {}

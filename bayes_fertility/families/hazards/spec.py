@@ -10,6 +10,7 @@ from bayes_fertility.spec.expressions import lagged
 from bayes_fertility.spec.formula import Formula, parse_formula
 from bayes_fertility.spec.parameters import EffectStructure
 from bayes_fertility.spec.scenarios import Scenario, Value
+from bayes_fertility.spec.section import ExpressionText
 from bayes_fertility.spec.simulation import MothersSimulation, Share
 
 GESTATION = 9  # months. No birth comes sooner after another, and a death acts on births this much later.
@@ -17,7 +18,7 @@ MAX_MONTHS = 600
 # A term in one of these is 0 where the variable has no value.
 MAY_BE_ABSENT = frozenset({"preceding_interval", "following_interval"})
 OF_HISTORIES = ("follow_children", "birth_pieces", "windows", "heaped_deaths")
-OF_EPISODES = ("frailty", "split_at", "unit")
+OF_EPISODES = ("frailty", "split_at", "sample", "unit")
 
 Months = Annotated[int, Field(ge=1, le=MAX_MONTHS)]
 
@@ -42,7 +43,7 @@ class HazardsSpec(Spec):
     """Log hazards of a mother's next birth and of each child's death, or of an episodes table's event."""
 
     OPTIONAL = ("birth", "death")
-    OUTCOME_KEYS = ("follow_children", "windows", "heaped_deaths")
+    OUTCOME_KEYS = ("follow_children", "windows", "heaped_deaths", "sample")
     PREDICTS = ("scenarios",)
     TAKES_EPISODES = True
     REPLICATES = 50
@@ -56,6 +57,7 @@ class HazardsSpec(Spec):
 
     frailty: Literal["gamma"] | None = None
     split_at: list[Annotated[FiniteFloat, Field(gt=0)]] = []  # `piece` is the last of these that has passed
+    sample: ExpressionText | None = None  # a condition that an episode must meet
     unit: Literal["days", "weeks", "months", "years"] = "months"  # of an episodes table, for labels only
 
     twin: HazardsSimulation | None = Field(default=None, repr=False)
@@ -106,6 +108,23 @@ class HazardsSpec(Spec):
     @property
     def death_before(self) -> int:  # type: ignore[override]
         return self.follow_children
+
+    @property
+    def SEASONAL(self) -> bool:  # type: ignore[override]
+        return "month" in self.variables or bool(self.rain_lags)
+
+    @property
+    def row_condition(self) -> str | None:
+        return self.sample
+
+    @property
+    def replicated(self) -> tuple[str, ...]:
+        return tuple(f"{name}s" for name in self.equations)
+
+    @property
+    def death_ages(self) -> tuple[int, ...]:
+        ages = [age for age in (1, 6, 12, 24, 36) if age < self.follow_children]
+        return (*ages, self.follow_children) if "death" in self.equations else ()
 
     def scales(self) -> dict[str, Scale]:
         return {

@@ -13,6 +13,7 @@ from bayes_fertility.errors import DataError, SpecError, suggest
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Data, Histories, Spells
 from bayes_fertility.histories.missing import complete_cases
+from bayes_fertility.histories.selection import in_sample, keep_rows
 from bayes_fertility.histories.variables import NEED_SEX, VARIABLES, birth_variables
 from bayes_fertility.spec.design import require_variables
 from bayes_fertility.spec.expressions import Expression
@@ -79,30 +80,15 @@ def _in_sample(spec: SpellsSpec, spells: Spells) -> Spells:
     if spec.parities:
         spells = spells.complete(["order"])
         listed = ", ".join(map(str, spec.parities))
-        spells = _keep(spells, spells.table["order"].isin(spec.parities).to_numpy(), f"parities {listed}")
+        spells = keep_rows(
+            spells, spells.table["order"].isin(spec.parities).to_numpy(), f"parities {listed}", "spell"
+        )
     if not spec.after_twins and "multiple" in spells.table:
         single = spells.table["multiple"].ne(1).to_numpy(bool, na_value=True)
-        spells = _keep(spells, single, "the intervals after single births")
+        spells = keep_rows(spells, single, "the intervals after single births", "spell")
     elif not spec.after_twins and not spells.twin_of:
         spells = spells.with_notice("The data has no `multiple`, so intervals after twins can't be left out.")
-    if spec.sample:
-        meets = np.broadcast_to(Expression(spec.sample).evaluate(spells.table), len(spells.table))
-        unknown = pd.isna(meets)
-        kept = ~spells.table["mother"].isin(spells.table["mother"][unknown]).to_numpy()
-        spells = spells.exclude(unknown, "a missing value in the sample's condition")
-        spells = _keep(spells, meets[kept].astype(bool), f"the sample ({spec.sample})")
-    return spells
-
-
-def _keep(spells: Spells, keep: np.ndarray, what: str) -> Spells:
-    """Keep some spells. Mothers who have none left are counted as excluded, other spells in a notice."""
-    mother = spells.table["mother"]
-    stays = mother.isin(mother[keep]).to_numpy()
-    spells = spells.exclude(~stays, f"no spell in {what}")
-    if keep[stays].all():
-        return spells
-    notice = f"{(~keep[stays]).sum():,} spells of the mothers who are fitted lie outside {what}."
-    return spells.with_table(spells.table[keep[stays]]).with_notice(notice)
+    return in_sample(spells, spec.sample, "spell") if spec.sample else spells
 
 
 def intervals(spec: SpellsSpec, histories: Histories) -> Spells:

@@ -19,7 +19,9 @@ _LONGEST_LABEL = 45
 _OUTCOMES = {
     "next birth": "Next birth",
     "deaths": "Children who died",
+    "deaths by age": "Children who died",
     "births": "Share of births",
+    "events": "Share of events",
     "early births": "Share of the births",
 }
 _PARAMETERS, _BINS = 3, 15
@@ -69,6 +71,10 @@ def _curves(axes: Axes, table: pd.DataFrame) -> None:
     first = table.iloc[0]
     if groups[1:]:
         axes.legend(dots, [short_label(name) for name, _ in groups], loc="lower right")
+    if first["outcome"] == "deaths by age":
+        axes.set(xlabel=f"Age in {first['unit']}", xlim=(0, None), ylim=(0, None))
+        axes.set_title(f"Deaths, by {plain(first['by'])}" if first["by"] else "Deaths, all children")
+        return
     axes.set(xlabel=f"{first['unit'].capitalize()} since the last birth", xlim=(0, None), ylim=(0, 1.02))
     axes.set_title(f"Next birth, by {plain(first['by'])}" if first["by"] else "Next birth, all intervals")
 

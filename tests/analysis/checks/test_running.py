@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility.analysis.checks.episodes import Episodes
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.predictive import prior_predictive
 from bayes_fertility.analysis.checks.priors import prior_draws
+from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.common.progress import no_progress
 from tests.analysis.checks.small import small_spec
 
@@ -66,7 +66,7 @@ def test_wide_priors_on_many_cox_terms_allow_the_data():
     fit = bf.fit(spec, bf.simulate(small_spec("cox"), mothers=300), method="ml", progress=False)
     fitted, rng = Fitted.of(fit, bf.simulate(small_spec("cox"), mothers=300)), np.random.default_rng(0)
     draws = prior_draws(fitted.likelihood.layout, 100, rng)
-    assert prior_predictive(Episodes(fitted), draws, fitted.fit.point, rng, no_progress).verdict == "pass"
+    assert prior_predictive(Records(fitted), draws, fitted.fit.point, rng, no_progress).verdict == "pass"
 
 
 def test_wide_priors_on_many_terms_are_called_vague_and_not_wrong():
@@ -76,7 +76,7 @@ def test_wide_priors_on_many_terms_are_called_vague_and_not_wrong():
     wide = {f"{name}.whitened": bf.Prior("Normal", sigma=5) for name in spec.equations}
     fitted = Fitted.of(replace(fit, spec=fit.spec.changed(priors=wide)), data)
     draws = prior_draws(fitted.likelihood.layout, 100, rng)
-    found = prior_predictive(Episodes(fitted), draws, fit.point, rng, no_progress)
+    found = prior_predictive(Records(fitted), draws, fit.point, rng, no_progress)
     assert found.verdict == "warn" and "vague rather than wrong" in found.sentence
 
 

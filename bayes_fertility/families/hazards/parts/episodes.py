@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from bayes_fertility.errors import SpecError
+from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.families.hazards.parts.outcomes import Outcomes
 from bayes_fertility.families.hazards.spec import MAY_BE_ABSENT, OF_HISTORIES, HazardsSpec
 from bayes_fertility.histories import Episodes
 from bayes_fertility.histories.missing import complete_cases
+from bayes_fertility.histories.selection import in_sample
 from bayes_fertility.spec.design import require_variables
+from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import LEVELS
 
 PIECE = "piece"
@@ -30,7 +32,7 @@ def usable_episodes(spec: HazardsSpec, data: Episodes) -> tuple[HazardsSpec, Epi
         problems.append(f'`split_at` makes the variable "{PIECE}", and a column has that name; rename it')
     if problems:
         raise SpecError.listing(f"{data.source} is a table of episodes", problems)
-    data = data.with_columns(spec.variables)
+    data = _in_sample(spec, data).with_columns(spec.variables)
     require_variables(data.source, spec.formulas, [*data.available, *[PIECE] * bool(spec.split_at)])
     if data.rain is not None:
         data = data.with_notice("The rain is not used: episodes have no dates.")
@@ -43,6 +45,17 @@ def usable_episodes(spec: HazardsSpec, data: Episodes) -> tuple[HazardsSpec, Epi
     table, starts = data.cut_at(spec.split_at).table, np.array([0.0, *spec.split_at])
     piece = starts[np.searchsorted(spec.split_at, table["start"], side="right")]
     return spec, data.with_table(table.assign(**{PIECE: piece}))
+
+
+def _in_sample(spec: HazardsSpec, data: Episodes) -> Episodes:
+    if spec.sample is None:
+        return data
+    condition = Expression(spec.sample)
+    data = data.with_columns(condition.variables)
+    if lacking := sorted(condition.variables - set(data.table)):
+        problems = [f'no column "{name}" for `sample`; {suggest(name, data.available)}' for name in lacking]
+        raise SpecError.listing(data.source, problems)
+    return in_sample(data, spec.sample, "episode")
 
 
 def episode_outcomes(table: pd.DataFrame) -> Outcomes:

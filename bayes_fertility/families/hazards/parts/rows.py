@@ -22,8 +22,8 @@ AGE_STARTS = (0, 1, 6, 12, 24, 36, 60)
 AGE_GROUPS = ("0", "1-5", "6-11", "12-23", "24-35", "36-59", "60+")
 
 _OF_A_CHILD = frozenset({"female", "multiple", "order", "first_born", "preceding_interval"})
-_SHARED = _OF_A_CHILD | {"age_at_first_birth", "mother_age", "year", "month"}
-_RUNNING = frozenset({"months_since_birth", "mother_age", "year"})
+_SHARED = _OF_A_CHILD | {"age_at_first_birth", "mother_age", "year", "years_ago", "month"}
+_RUNNING = frozenset({"months_since_birth", "mother_age", "year", "years_ago"})
 SURVIVORS = frozenset({"surviving_boys", "surviving_girls"})
 AFTER_DEATH = SURVIVORS | {"last_child_dead"}
 AFTER_NEXT_BIRTH = frozenset({"next_born", "following_interval"})
@@ -170,8 +170,9 @@ def _frame(
         if name in ("mother_age", "age_at_first_birth"):
             at = date if name == "mother_age" else children.born[children.eldest[child]]
             return (at - setting.mother_born[mother]) / 12
-        if name == "year":
-            return 1900 + ((np.minimum(date, setting.end[mother]) if setting.year_stops else date) - 1) / 12
+        if name in ("year", "years_ago"):
+            at = np.minimum(date, setting.end[mother]) if setting.year_stops else date
+            return 1900 + (at - 1) / 12 if name == "year" else (setting.end[mother] - at) / 12
         if name == "month":
             return month_names(month)
         if lagged(name):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_fertility as bf
-from bayes_fertility.analysis.checks.episodes import Episodes
 from bayes_fertility.analysis.checks.fitted import Fitted
+from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.histories import Histories
 from tests.analysis.checks.small import small_spec
 
@@ -19,7 +19,7 @@ def test_a_history_by_hand(estimated):
     table = pd.DataFrame(births).assign(mother=1, mother_born=760, observed_until=1100)
     problem = replace(fitted.problem, data=Histories.from_table(table))
     fitted.likelihood.problem = problem
-    rows = Episodes(fitted).observed
+    rows = Records(fitted).observed
     np.testing.assert_equal(rows["months"].to_numpy(), [20, 30, NAN, 45, 5])
     np.testing.assert_equal(rows["closed"].to_numpy(), [1, 1, NAN, 1, 0])
     np.testing.assert_allclose(rows["earlier"], [NAN, 20, 25, 25, 95 / 3])
@@ -30,9 +30,9 @@ def test_a_history_by_hand(estimated):
 
 @pytest.mark.parametrize("family", ["sequence", "monthly", "duration"])
 def test_replicates_are_censored_as_the_data_are(estimated, family):
-    episodes = Episodes(Fitted.of(estimated(family), bf.simulate(small_spec(family))))
-    drawn = episodes.replicate(estimated(family).point, np.random.default_rng(0), episodes.data)
-    open_shares = [(rows["closed"] == 0).mean() for rows in (episodes.observed, drawn)]
+    records = Records(Fitted.of(estimated(family), bf.simulate(small_spec(family))))
+    drawn = records.replicate(estimated(family).point, np.random.default_rng(0), records.data)
+    open_shares = [(rows["closed"] == 0).mean() for rows in (records.observed, drawn)]
     assert min(open_shares) > 0.25
     assert open_shares[1] == pytest.approx(open_shares[0], abs=0.05)
-    assert not drawn["months"].equals(episodes.observed["months"])
+    assert not drawn["months"].equals(records.observed["months"])

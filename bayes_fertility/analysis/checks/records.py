@@ -2,7 +2,10 @@
 
 Columns: `mother`, `months` and `closed` (NaN for all but the last child of a delivery), `weight`, and
 `earlier`, the mean of her earlier intervals. Where they are known: `order`, `died` and the variables asked
-for. From whole histories also `observed`, `preceding_interval`, `previous_died`, `older_died` and `month`.
+for. From whole histories also `observed`, `preceding_interval`, `previous_died`, `older_died`, `month`,
+`years_ago`, and the child's `age` at death or at the interview with whether it is `dead`.
+
+A table of episodes keeps its rows, with `start`, `events`, `earlier_events` and the variables asked for.
 """
 
 from collections.abc import Sequence
@@ -13,10 +16,11 @@ import pandas as pd
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.errors import InputError, suggest
 from bayes_fertility.families import family_of
-from bayes_fertility.histories import VARIABLES, Data, Histories, birth_variables
+from bayes_fertility.histories import VARIABLES, Data, Episodes, Histories, birth_variables
 from bayes_fertility.histories.variables import NEED_SEX
 
 PREDICTOR = "predictor"
+_TIME_BANDS = 6
 _OF_A_BIRTH = ("mother", "mother_born", "observed_until", "born", "female", "death_age")
 
 
@@ -32,12 +36,13 @@ def _with_earlier(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(earlier=before["months"] / before["count"].where(before["count"] > 0))
 
 
-class Episodes:
+class Records:
     """The fitted data in that form, and replicates of it."""
 
     def __init__(self, fitted: Fitted, by: Sequence[str] = ()) -> None:
         self.spec, self.data = fitted.problem.spec, fitted.problem.data
         self.whole_lives = isinstance(self.data, Histories)
+        self.of_episodes = isinstance(self.data, Episodes)
         self.notices: list[str] = []
         self._weights = pd.Series(fitted.likelihood.weights, index=fitted.problem.mothers["mother"])
         self._require(by)
@@ -51,6 +56,10 @@ class Episodes:
                 f"A replicate has other children, so each woman is grouped by her first value of {name}."
                 for name in changing.index[changing]
             ]
+        elif isinstance(self.data, Episodes):
+            self.cuts = _event_times(self.data.table)
+            self.data = self.data if "start" in self.spec.variables else self.data.cut_at(self.cuts)
+            self.observed = self._of_episodes(fitted.fit.point)
         else:
             self.observed = self._of_spells(fitted.fit.point["interval"])
             if "order" not in self.observed and self.observed["mother"].duplicated().any():
@@ -66,6 +75,8 @@ class Episodes:
             return self._of_histories(drawn)
         # Each spell keeps its observed past, so only its own outcome is new.
         spells = self.observed[self.observed["mother"].isin(data.table["mother"])]
+        if self.of_episodes:
+            return spells.assign(events=drawn.table["event"].to_numpy())
         closed = drawn.table["closed"].to_numpy(float)
         return spells.assign(months=_as_recorded(data.table, drawn.table, rng), closed=closed)
 
@@ -82,7 +93,14 @@ class Episodes:
         problems += [
             f'"{name}" is an outcome of the model, and can\'t group its replicates. Choose a covariate.'
             for name in by
-            if name in (outcomes if self.whole_lives else {"months", "closed"})
+            if name
+            in (
+                outcomes
+                if self.whole_lives
+                else {"stop", "event"}
+                if self.of_episodes
+                else {"months", "closed"}
+            )
         ]
         if problems:
             raise InputError.listing(self.data.source, problems)
@@ -97,6 +115,16 @@ class Episodes:
         if "died" not in table and "death_age" in table:
             frame["died"] = table["death_age"] < self.spec.death_before
         return _with_earlier(frame.astype({"closed": float}))
+
+    def _of_episodes(self, point: pd.Series) -> pd.DataFrame:
+        table, ((name, formula),) = self.data.table, self.spec.formulas.items()
+        return table[["mother", "start"]].assign(
+            events=table["event"],
+            earlier_events=table.groupby("mother", observed=True)["event"].cumsum() - table["event"],
+            weight=self._weights.reindex(table["mother"]).to_numpy(),
+            **{PREDICTOR: formula.predict(point[name], table)},
+            **{group_column(column): table[column] for column in self._columns},
+        )
 
     def _of_histories(self, data: Data) -> pd.DataFrame:
         table = self._while_observed(data.table.filter(_OF_A_BIRTH))
@@ -114,6 +142,9 @@ class Episodes:
                 closed=closed.astype(float).where(opens),
                 older_died=earlier_deaths > births["previous_died"],
                 month=np.floor(born - 1) % 12,
+                years_ago=(births["observed_until"] - born) / 12,
+                age=np.floor(births["death_age"].fillna(births["observed_until"] - born)),
+                dead=births["death_age"].notna(),
                 weight=self._weights.reindex(mother).fillna(0.0).to_numpy(),
                 **{group_column(name): births[name] for name in self._of_births},
                 **{group_column(name): of_women[name].array for name in self._columns},
@@ -125,6 +156,12 @@ class Episodes:
         end = self.spec.observed_until(table)
         death_age = table["death_age"].where(table["born"] + table["death_age"] <= end)
         return table.assign(observed_until=end, death_age=death_age)[table["born"] <= end]
+
+
+def _event_times(table: pd.DataFrame) -> list[float]:
+    """Round times that cut a table's events into about equal parts."""
+    times = table["stop"][table["event"] > 0].quantile(np.arange(1, _TIME_BANDS) / _TIME_BANDS)
+    return sorted({float(f"{time:.2g}") for time in times})
 
 
 def _as_recorded(fitted: pd.DataFrame, drawn: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
