@@ -96,8 +96,9 @@ class Children:
         return np.where(self.first_born, np.nan, self.born - self.born[self.first_twin - 1])
 
     @cached_property
-    def previous_child_dead(self) -> np.ndarray:
-        return ~self.first_born & (self.delivery_died[self.first_twin - 1] < self.born)
+    def previous_died(self) -> np.ndarray:
+        """The date of the first death among the children of the delivery before."""
+        return np.where(self.first_born, NEVER, self.delivery_died[self.first_twin - 1])
 
     @cached_property
     def next_delivery(self) -> np.ndarray:

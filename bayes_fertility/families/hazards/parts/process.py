@@ -129,11 +129,11 @@ class HazardProcess:
         mother, previous = children.mother[latest], children.born[latest]
         if "birth" not in self.setting.spec.equations:
             return self.known.next_birth[self._known_rows[mother] + children.order[latest] - 1]
-        seen = children if self.replacement else replace(children, died=np.full(len(children), NEVER))
+        lag = GESTATION if self.replacement else NEVER // 2
         born, start, end = np.full(len(latest), NEVER), previous + GESTATION, self.last_birth[mother]
         while len(own := np.flatnonzero((born == NEVER) & (start <= end))):
             stop = np.minimum(start + (_STRIDE if len(own) > _MANY else NEVER) - 1, end)
-            rows = birth_rows(self.setting, seen, latest[own], start[own], stop[own])
+            rows = birth_rows(self.setting, children, latest[own], start[own], stop[own], lag)
             born[own], waits[own] = self._events("birth", rows, mother[own], waits[own])
             start = stop + 1
         born = np.maximum(born, previous + self.min_interval)

@@ -27,9 +27,10 @@ _RUNNING = frozenset({"months_since_birth", "mother_age", "year", "years_ago"})
 SURVIVORS = frozenset({"surviving_boys", "surviving_girls"})
 AFTER_DEATH = SURVIVORS | {"last_child_dead"}
 AFTER_NEXT_BIRTH = frozenset({"next_born", "following_interval"})
+_OF_THE_PREVIOUS = frozenset({"previous_child_dead", "previous_child_died_since"})
 VARIABLES = {
-    "birth": _SHARED | AFTER_DEATH | {"months_since_birth"},
-    "death": _SHARED | AFTER_NEXT_BIRTH | {"child_age", "child_age_group", "previous_child_dead"},
+    "birth": _SHARED | AFTER_DEATH | {"months_since_birth", "last_child_just_died"},
+    "death": _SHARED | AFTER_NEXT_BIRTH | _OF_THE_PREVIOUS | {"child_age", "child_age_group"},
 }
 OWN = VARIABLES["birth"] | VARIABLES["death"]
 
@@ -46,12 +47,23 @@ class Rows:
 
 
 def birth_rows(
-    setting: Setting, children: Children, latest: np.ndarray, start: np.ndarray, stop: np.ndarray
+    setting: Setting,
+    children: Children,
+    latest: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    lag: int = GESTATION,
 ) -> Rows:
-    """The months from ``start`` to ``stop`` of the spells that the children ``latest`` open."""
+    """The months from ``start`` to ``stop`` of the spells that the children ``latest`` open.
+
+    The variables `AFTER_DEATH` feel a death ``lag`` months later.
+    """
     names, born = setting.spec.formulas["birth"].variables, children.born[latest]
-    lost = children.delivery_died[latest] + GESTATION
-    cuts: list[Cuts] = [(np.arange(len(latest)), lost)] * ("last_child_dead" in names)
+    died, spells = children.delivery_died[latest], np.arange(len(latest))
+    cuts: list[Cuts] = [(spells, died + GESTATION)] * bool(
+        names & {"last_child_dead", "last_child_just_died"}
+    )
+    cuts += [(spells, died + 1)] * ("last_child_just_died" in names)
     if names & SURVIVORS:
         family, sibling = ranges(children.eldest[latest], children.order[latest])
         cuts.append((family, children.died[sibling] + GESTATION))
@@ -67,14 +79,15 @@ def birth_rows(
 
     def surviving(female: float) -> np.ndarray:
         of_sex = children.female[sibling] == female
-        keys = np.sort((family * _SPAN + children.died[sibling] + GESTATION)[of_sex])
-        ends = np.searchsorted(keys, (np.arange(len(latest)) + 1) * _SPAN - NEVER)
+        keys = np.sort((family * _SPAN + children.died[sibling] + lag)[of_sex])
+        ends = np.searchsorted(keys, (spells + 1) * _SPAN - NEVER)
         return ends[spell] - np.searchsorted(keys, spell * _SPAN + first, side="right")
 
     now = middle() if names & _RUNNING else first
     changing = {
         "months_since_birth": lambda: now - born[spell],
-        "last_child_dead": lambda: lost[spell] <= first,
+        "last_child_dead": lambda: died[spell] + lag <= first,
+        "last_child_just_died": lambda: (died[spell] < first) & (first < died[spell] + GESTATION),
         "surviving_boys": lambda: surviving(0.0),
         "surviving_girls": lambda: surviving(1.0),
     }
@@ -92,6 +105,8 @@ def death_rows(
     names, born = setting.spec.formulas["death"].variables, children.born[followed]
     sibling = children.next_birth[followed] if next_birth is None else next_birth
     cuts: list[Cuts] = [(np.arange(len(born)), sibling + 1)] * bool(names & AFTER_NEXT_BIRTH)
+    previous = children.previous_died[followed]
+    cuts += [(np.arange(len(born)), previous + 1)] * ("previous_child_died_since" in names)
     if "child_age_group" in names:
         cuts.append(_at_ages(np.array(AGE_STARTS), born, born, stop))
     spell, first, months = _cut(born, stop, cuts, "child_age" in names or _is_monthly(names))
@@ -101,7 +116,8 @@ def death_rows(
         "child_age_group": lambda: pd.Categorical.from_codes(
             np.searchsorted(AGE_STARTS, age, side="right") - 1, AGE_GROUPS
         ),
-        "previous_child_dead": lambda: children.previous_child_dead[child],
+        "previous_child_dead": lambda: (previous < born)[spell],
+        "previous_child_died_since": lambda: (previous >= born)[spell] & (previous[spell] < first),
         "next_born": lambda: sibling[spell] < first,
         "following_interval": lambda: np.where(sibling[spell] < first, (sibling - born)[spell], np.nan),
     }
