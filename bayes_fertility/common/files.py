@@ -15,7 +15,7 @@ from bayes_fertility.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-SCRATCH = r"\.staging-\w{8}(-.+)?"
+SCRATCH = r"\.staging-\w{8}(-.+)?|\.batch-[0-9a-f]{32}"
 _FORMULA_START = re.compile(r"^(?:\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
 

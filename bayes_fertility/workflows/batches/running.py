@@ -1,9 +1,10 @@
 """The batch as users call it."""
 
+import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bayes_fertility.common.files import scratch_name, write_text
+from bayes_fertility.common.files import write_text
 from bayes_fertility.common.folders import held, matching
 from bayes_fertility.common.inputs import as_input
 from bayes_fertility.common.ownership import require_replaceable
@@ -55,7 +56,7 @@ def batch(
         raise InputError("A scheduler's workers have their own cores. Leave out --cores.")
     if (output / folder.FIT).exists() or output.is_file():
         raise InputError(f"{output} is a file, or holds a single fit. Choose another folder for a batch.")
-    marker = output / scratch_name("batch")
+    marker = output / f".batch-{uuid.uuid4().hex}"
     text = (spec.text, spec.name, spec.variant, spec.changes)
     jobs = [
         Job(name, source, _rain_of(rain, name), reading, text, settings, overwrite, marker)
