@@ -26,6 +26,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "sheet": (str | None, "NAME", "The sheet of a workbook."),
     "member": (str | None, "NAME", "The file in a zip or a folder."),
     "survey": (str | None, "CODE", "One survey of a file that holds several."),
+    "calendar": (str | None, "gregorian", "A survey's local dates have been converted already."),
 }
 
 

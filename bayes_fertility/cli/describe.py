@@ -90,6 +90,8 @@ def _show(facts: dict[str, Any]) -> None:
         shown = {label: _figure(rates[key]) for key, label in _INDICATORS.items()}
         if facts["women"] == facts["mothers"]:
             shown[_INDICATORS["total_fertility"]] = "needs the childless women"
+        elif (age := rates["total_fertility_to_age"]) not in (None, 49):
+            shown[f"total fertility to age {age}, last 3 years"] = shown.pop(_INDICATORS["total_fertility"])
         _pairs(f"Indicators by DHS's methods, {'weighted' if facts['weighted'] else 'unweighted'}", shown)
     _show_heaping(facts["heaping"])
     _show_covariates(facts["covariates"])

@@ -56,6 +56,7 @@ def _histories(histories: Histories) -> dict[str, Any]:
     }
     has_childless = len(births) < len(table)
     rates = {f"{name}_mortality": rate for name, rate in indicators.mortality_rates(histories).items()}
+    fertility = _fertility(histories) if has_childless else {}
     return {
         "mothers": births["mother"].nunique(),
         "births": len(births),
@@ -74,11 +75,26 @@ def _histories(histories: Histories) -> dict[str, Any]:
         "indicators": {
             **rates,
             "median_interval": indicators.recent_median_interval(histories),
-            "total_fertility": indicators.total_fertility(histories) if has_childless else None,
+            "total_fertility": fertility.get("total"),
+            "total_fertility_to_age": fertility.get("to_age"),
         },
         "heaping": heaping,
-        "notices": _heaping_notice(heaping["death_age"]),
+        "notices": [*_heaping_notice(heaping["death_age"]), *fertility.get("notices", ())],
     }
+
+
+def _fertility(histories: Histories) -> dict[str, Any]:
+    histories = histories.with_columns(["awfactt", "v020"])
+    total = indicators.total_fertility(histories)
+    age = indicators.oldest_age(indicators.fertility_rates(histories))
+    if age is None and histories.survey.get("ever_married"):
+        return {
+            "notices": ["total fertility needs the all-women factors (awfactt) of an ever-married sample."]
+        }
+    if np.isnan(total):
+        return {}
+    short = f"total fertility is to age {age}, not 49, since no older woman was observed."
+    return {"total": total, "to_age": age, "notices": [short] * (age != 49)}
 
 
 def _spells(spells: Spells) -> dict[str, Any]:

@@ -70,8 +70,7 @@ def fertility_rates(histories: Histories) -> pd.Series:
 
     It needs the childless women. In an ever-married sample each woman stands for `awfactt` / 100 women.
     """
-    inflate = bool(histories.survey.get("ever_married"))
-    table = histories.with_columns(["awfactt"] * inflate).table
+    table = histories.with_columns(["awfactt", "v020"]).table
     recent = table[(table["observed_until"] - table["born"]).between(1, 36)]
     births = (
         pd.Series(_weights(recent), recent.index)
@@ -79,9 +78,7 @@ def fertility_rates(histories: Histories) -> pd.Series:
         .sum()
     )
     women = table.drop_duplicates("mother")
-    weight = _weights(women)
-    if inflate:
-        weight = weight * (women["awfactt"].to_numpy(float) / 100 if "awfactt" in women else np.nan)
+    weight = _weights(women) * _all_women_factors(women, bool(histories.survey.get("ever_married")))
     age = (women["observed_until"] - women["mother_born"]).to_numpy()
     rates = {}
     for group in _FERTILE_GROUPS:
@@ -91,6 +88,23 @@ def fertility_rates(histories: Histories) -> pd.Series:
     return pd.Series(rates, dtype=float)
 
 
+def _all_women_factors(women: pd.DataFrame, ever_married: bool) -> np.ndarray:
+    """Her factor wherever it is filled. Without one she stands for herself, or in an ever-married sample for
+    an unknown number."""
+    absent = pd.Series(np.nan, women.index)
+    factor, sample = (pd.to_numeric(women.get(name, absent), errors="coerce") for name in ("awfactt", "v020"))
+    factor = factor.where(factor < 100, factor / 100).where(factor > 0)  # an export may have divided it
+    married = sample == 1 if sample.notna().any() else ever_married and factor.isna().all()
+    return factor.fillna(pd.Series(np.where(married, np.nan, 1.0), women.index)).to_numpy(float)
+
+
+def oldest_age(rates: pd.Series) -> int | None:
+    """The end of the last age group that has a rate: 49, or 44 in a survey that interviewed nobody older."""
+    last = rates.last_valid_index()
+    return None if last is None else int(str(last)[-2:])
+
+
 def total_fertility(histories: Histories) -> float:
-    """Five times the sum of the age-specific rates: children per woman."""
-    return float(5 * fertility_rates(histories).sum(skipna=False) / 1000)
+    """Five times the sum of the age-specific rates: children per woman, up to the `oldest_age`."""
+    rates = fertility_rates(histories)
+    return float(5 * rates.loc[: rates.last_valid_index()].sum(skipna=False) / 1000)

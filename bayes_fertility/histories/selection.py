@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ import pandas as pd
 from bayes_fertility.common.display import some_of
 from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.histories import VARIABLES, Data, Histories
+from bayes_fertility.histories.confirmation import replication_notices
 from bayes_fertility.histories.variables import NEED_SEX
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.expressions import Expression, is_text
 from bayes_fertility.spec.formula import level_name
-from bayes_fertility.spec.recipe import OTHERWISE, Recipe, Replication, Rule, variables_of
+from bayes_fertility.spec.recipe import OTHERWISE, Recipe, Rule, variables_of
 
 AnySpec = TypeVar("AnySpec", bound=Spec)
 AnyData = TypeVar("AnyData", bound=Data)
@@ -38,7 +40,9 @@ def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
     elif replication := recipe.replication_for(data.survey):
         sample |= replication.sample
         covariates |= replication.covariates
-        data = _without(data.with_notice(_recognised(replication)), replication.covariates)
+        for text in replication_notices(replication, data.labels):
+            data = data.with_notice(text)
+        data = _without(data, replication.covariates)
 
     # Some families pick their rows by a condition of their own, which may name covariates too.
     conditions = [spec.row_condition or "1", *(rule for rules in sample.values() for rule in rules)]
@@ -81,13 +85,6 @@ def _with_substitutes(spec: AnySpec, data: Data, recipe: Recipe) -> tuple[AnySpe
     return spec, data
 
 
-def _recognised(replication: Replication) -> str:
-    text = f"This is the paper's survey, so its sample and covariates are used: {replication.title}."
-    if replication.unconfirmed:
-        text += f" Unconfirmed, so check your codebook: {'; '.join(replication.unconfirmed)}."
-    return text
-
-
 def _without(data: Data, covariates: Rules) -> Data:
     """A survey's own recode for a covariate wins over the general column that the reader made of it."""
     available = set(data.available)
@@ -113,27 +110,40 @@ def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: fr
         if name in wanted:
             wanted = wanted.union(*map(variables_of, rules))
     data = data.with_columns(wanted)
-    table = data.table.copy()
+    table, labels = data.table.copy(), dict(data.labels)
     for name, rules in covariates.items():
         if name not in wanted:
             continue
         if name in table and table[name].notna().any():
             table[name] = _as_recoded(table[name], [*rules, *elsewhere.get(name, [])])
-        elif (rule := _first_usable(rules, table)) is not None:
-            try:
-                table[name] = evaluate_rule(rule, table)
-            except SpecError as error:  # a user's column may share a name, but not the codes
-                data = data.with_notice(f"The recodes in [recipe] can't make {name}: {error}.")
-    return data.with_table(table)
+            continue
+        try:
+            rule, values = _first_usable(rules, table)
+        except SpecError as error:  # a user's column may share a name, but not the codes
+            data = data.with_notice(f"The recodes in [recipe] can't make {name}: {error}.")
+            continue
+        if rule is not None:
+            table[name] = values
+            labels.pop(name, None)
+            if isinstance(rule, str) and (own := re.sub(r"^C\((.*)\)$", r"\1", rule)) in labels:
+                labels[name] = labels[own]
+    return replace(data, labels=labels).with_table(table)
 
 
-def _first_usable(rules: Sequence[Rule], table: pd.DataFrame) -> Rule | None:
-    """Surveys keep an empty column for a question that they didn't ask."""
+def _first_usable(rules: Sequence[Rule], table: pd.DataFrame) -> tuple[Rule | None, Any]:
+    """The first recode that the data can answer, and its values. Surveys keep an empty column for a question
+    that they didn't ask. If each that has its columns fails on them, the last one's error is raised."""
+    failure = None
     for rule in rules:
         names = sorted(variables_of(rule))
         if set(names) <= set(table.columns) and table[names].notna().to_numpy().any():
-            return rule
-    return None
+            try:
+                return rule, evaluate_rule(rule, table)
+            except SpecError as error:
+                failure = error
+    if failure:
+        raise failure
+    return None, None
 
 
 def evaluate_rule(rule: Rule, table: pd.DataFrame) -> np.ndarray | pd.Categorical:
@@ -172,11 +182,15 @@ def _as_recoded(column: pd.Series, rules: Sequence[Rule]) -> pd.Series | pd.Cate
 
 def _with_sample(data: Data, sample: Rules) -> Data:
     for reason, conditions in sample.items():
-        condition = _first_usable(conditions, data.table)
+        try:
+            condition, kept = _first_usable(conditions, data.table)
+        except SpecError as error:
+            data = data.with_notice(f'Nobody is excluded as "{reason}": {error}.')
+            continue
         if condition is None:
             data = data.with_notice(f'Nobody is excluded as "{reason}": the data doesn\'t say who is.')
             continue
-        data = data.exclude(evaluate_rule(condition, data.table) != 1, reason)
+        data = data.exclude(kept != 1, reason)
         if data.table.empty:
             raise DataError(
                 f'{data.source}: every woman is excluded as "{reason}", since nobody has {condition}. '

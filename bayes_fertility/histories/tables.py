@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -39,8 +39,8 @@ class MoreColumns(Protocol):
     @property
     def names(self) -> Collection[str]: ...
 
-    def read(self, names: list[str], table: pd.DataFrame) -> Mapping[str, Any]:
-        """The named columns, as arrays aligned with the rows of ``table``."""
+    def read(self, names: list[str], table: pd.DataFrame, note: Callable[[str], None]) -> Mapping[str, Any]:
+        """The named columns, as arrays aligned with the rows of ``table``. ``note`` takes any notices."""
 
     def cautions(self, name: str, values: np.ndarray) -> list[str]:
         """What a user should know before this column enters a model."""
@@ -112,7 +112,11 @@ class _Table:
         if self.more is None or FILE_ROW not in self.table:
             return self
         unread = sorted(set(names).intersection(self.more.names).difference(self.table.columns))
-        return self.with_table(self.table.assign(**self.more.read(unread, self.table))) if unread else self
+        if not unread:
+            return self
+        notices = list(self.notices)
+        table = self.table.assign(**self.more.read(unread, self.table, notices.append))
+        return replace(self, notices=tuple(dict.fromkeys(notices))).with_table(table)
 
     def exclude(self, rows: Any, reason: str) -> Self:
         """Remove every mother who has a row in the mask ``rows``, and count her under ``reason``."""

@@ -49,6 +49,8 @@ class Replication(Section):
     sample: dict[str, Conditions] = {}
     covariates: dict[str, Rules] = {}
     unconfirmed: list[str] = []  # codes that were found in no public source
+    # By variable and code, the words that the file's label should have; "a|b" accepts either.
+    labels: dict[str, dict[Annotated[str, Field(pattern=r"^\d{1,9}$")], str]] = {}
 
     def matches(self, survey: Mapping[str, Any]) -> bool:
         year = survey.get("year")

@@ -5,12 +5,26 @@ import pandas as pd
 
 from bayes_fertility.histories import VARIABLES, Histories, Spells
 from bayes_fertility.histories.readers import columns
-from bayes_fertility.histories.readers.cells import FLAGS, Cells, as_text, is_blank
-from bayes_fertility.histories.readers.consistency import exclude_impossible, join_deliveries, narrow_windows
+from bayes_fertility.histories.readers.calendars import note_future
+from bayes_fertility.histories.readers.cells import FLAGS, Cells, is_blank
+from bayes_fertility.histories.readers.completeness import (
+    note_partial,
+    note_repeated_births,
+    note_repeated_spells,
+)
+from bayes_fertility.histories.readers.consistency import (
+    UNDATED,
+    exclude_impossible,
+    join_deliveries,
+    narrow_windows,
+)
 from bayes_fertility.histories.readers.dates import Dates, read_dates
+from bayes_fertility.histories.readers.death_signs import REMEDY, read_deaths, says_unknown
+from bayes_fertility.histories.readers.identifiers import as_text
 from bayes_fertility.histories.readers.names import BIRTHS, SPELLS
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source
+from bayes_fertility.histories.tables import FILE_ROW
 
 _GIRL = ("female", "f", "girl", "g", "fem", "w", "woman", "fille", "féminin", "femenino", "feminino", "2")
 _BOY = ("male", "m", "boy", "b", "masc", "man", "garçon", "masculin", "masculino", "1")
@@ -28,9 +42,9 @@ _PLACED, _LAST_MONTH = "_placed", "_last_month"
 
 def read_births(source: Source, options: ReadOptions) -> Histories:
     cells = columns.load(source, BIRTHS, options)
-    table = pd.DataFrame(columns.mother_and_design(cells))
     dated = [name for name in _DATES if name in cells] + ["sterilised"] * _holds_dates(cells, "sterilised")
     dates = read_dates(cells, dated)
+    table = pd.DataFrame(columns.mother_and_design(cells, [dates[name].middle for name in BIRTHS[1:3]]))
     table = table.assign(
         **_mother_dates(cells, dates, table["mother"]),
         **_birth_dates(cells, dates, table["mother"]),
@@ -38,10 +52,27 @@ def read_births(source: Source, options: ReadOptions) -> Histories:
         **_sterilisation(cells, dates, table["mother"]),
         **_covariates(cells),
     )
+    others = [name for name in cells.frame if name not in (*_KNOWN, *columns.DESIGN, "twin_of")]
+    faults = read_deaths(cells, table, others)
+    table["death_age"] = faults.pop("death_age")
+    if "death_age" in cells:
+        cells.complain("death_age", table["death_age"] < 0, "is negative", REMEDY)
+    faults[UNDATED] = table["born"].isna().to_numpy() & _not_known(cells, "born")
     cells.finish()
     _note_oddities(cells, table)
-    histories = Histories.from_table(_split_years(table), **columns.record(cells, table))
-    return exclude_impossible(histories.with_table(_narrow_dates(histories.table)))
+    columns.check_design_of(cells, table)
+    histories = Histories.from_table(_split_years(table.assign(**faults)), **columns.record(cells, table))
+    marked = {reason: histories.table.pop(reason) for reason in faults}
+    return exclude_impossible(histories.with_table(_narrow_dates(histories.table)), marked, source.unit)
+
+
+def _not_known(cells: Cells, name: str) -> np.ndarray:
+    """The cells that say "?" or have a code for "don't know", as a childless woman's would not."""
+    codes, values = cells.distinct(name)
+    rows = np.array([value == "?" for value in values])[codes]
+    if unknown := [code for code, label in cells.source.labels(name).items() if says_unknown(label)]:
+        rows |= cells.source.read([name])[name].isin(unknown)[cells.frame.index].to_numpy()
+    return rows
 
 
 def _mother_dates(cells: Cells, dates: dict[str, Dates], mother: pd.Series) -> dict[str, pd.Series]:
@@ -87,12 +118,6 @@ def _child(cells: Cells) -> dict[str, np.ndarray]:
         child["female"] = cells.flags("female")
     if "female" in child and np.isnan(child["female"]).all():
         del child["female"]
-    if "death_age" in cells:
-        remedy = "Give completed months, and leave it empty for a living child."
-        child["death_age"] = cells.numbers("death_age", remedy)
-        cells.complain("death_age", child["death_age"] < 0, "is negative", remedy)
-    else:
-        cells.source.note('there is no column "death_age", so every child counts as alive.')
     if "multiple" in cells:
         child["multiple"] = cells.coded("multiple", _MULTIPLE, "Write 1 or 0, true or false, or yes or no.")
     return child
@@ -134,10 +159,10 @@ def _note_oddities(cells: Cells, table: pd.DataFrame) -> None:
         cells.finish()
     if len(births) >= 50 and births["death_age"].notna().mean() > 0.7:
         cells.source.note('most children have a "death_age". It should be empty for those who are alive.')
-    if len(births) >= 50 and (share := births.duplicated(["mother", "born"], keep=False).mean()) > 0.15:
-        cells.source.note(
-            f"{share:.0%} of births share a date with a sibling, as twins do. Are rows repeated?"
-        )
+    if "twin_of" not in cells:
+        note_repeated_births(table, cells.source.unit, cells.source.note)
+        note_partial(table, cells.source.unit, cells.source.note)
+        note_future(table["observed_until"], cells.source.note)
     if "sex" in cells and set(cells.distinct("sex")[1]) & {1, 2, "1", "2"}:
         cells.source.note('in "sex", 1 is read as male and 2 as female.')
 
@@ -186,4 +211,17 @@ def read_spells(source: Source, options: ReadOptions) -> Spells:
         cells.complain("order", again, "is repeated for the same mother", "Keep one row for each interval.")
     table = table.assign(**columns.covariates(cells, (*SPELLS, "window", "order")))
     cells.finish()
+    if "twin_of" not in cells:
+        _note_odd_spells(cells, table)
+    columns.check_design_of(cells, table)
     return Spells.from_table(table, **columns.record(cells, table))
+
+
+def _note_odd_spells(cells: Cells, table: pd.DataFrame) -> None:
+    if "death_age" in table and pd.api.types.is_numeric_dtype(table["death_age"]):
+        others = [
+            name for name in cells.frame if name not in (*SPELLS, *columns.DESIGN, "window", "death_age")
+        ]
+        table["death_age"] = read_deaths(cells, table[["mother"]], others)["death_age"]
+    keys = [name for name in table if name != FILE_ROW]
+    note_repeated_spells(table, keys, cells.source.unit, cells.source.note)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.readers.identifiers import as_text, is_rounded, spelling_key, whole_digits
 from bayes_fertility.histories.readers.numerals import decimal_marks, is_ambiguous, parse_number
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source
 
-_EMPTY = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NaT", "NULL", "null", "\\N", "."}
+EMPTY = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NaT", "NULL", "null", "\\N", "."}
 # In a column of text these may be categories, such as an education of "none".
 _NO_NUMBER = {"none", "na", "n.a.", "n/a", "nan", "null", "nil", "missing", "-", "--", "–", "—", "..", "?"}
 _YES = ("1", "true", "yes", "t", "y", "oui", "vrai", "si", "sí", "sim", "ja", "wahr", "verdadero")
@@ -31,7 +32,7 @@ def clean(cell: Any) -> Any:
     text = (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).translate(_INVISIBLE).strip()
     if text.startswith(("=", "'")) and (match := _PROTECTED.fullmatch(text)):
         text = match[match.lastindex or 0].strip()
-    return None if text in _EMPTY else text
+    return None if text in EMPTY else text
 
 
 def is_blank(cell: Any) -> bool:
@@ -39,9 +40,11 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _NO_NUMBER)
 
 
-def as_text(cell: Any) -> str:
-    whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
-    return str(int(cell)) if whole else str(cell)
+def numbered_rows(unit: str, numbers: Iterable[Any]) -> str:
+    """As in "lines 4, 9, 12 and 57 more"."""
+    numbers = list(dict.fromkeys(numbers))
+    more = f" and {len(numbers) - 5:,} more" * (len(numbers) > 5)
+    return f"{unit}{'s' * (len(numbers) > 1)} {', '.join(map(as_text, numbers[:5]))}{more}"
 
 
 class Cells:
@@ -67,6 +70,9 @@ class Cells:
             for row, cell in cells.iloc[:3].items()
         ]
         return ", ".join(shown) + (f" and {len(cells) - 3:,} more" if len(cells) > 3 else "")
+
+    def lines(self, rows: np.ndarray) -> str:
+        return numbered_rows(self.source.unit, self.frame.index[rows])
 
     def complain(self, name: str, rows: Any, fault: str, remedy: str = "") -> None:
         rows = np.asarray(rows, dtype=bool)
@@ -108,18 +114,23 @@ class Cells:
         codes, values = self.distinct(name)
         texts = [None if value is None else as_text(value) for value in values]
         known = {text for text in texts if text is not None}
-        rounded = set(filter(_is_rounded, known))
+        rounded = set(filter(is_rounded, known))
         remedy = "Its last digits are lost: export the column again, formatted as text."
         self.complain(
             name, np.array([t in rounded for t in texts])[codes], "was rounded by a spreadsheet", remedy
         )
-        digits = {text: _whole(text) for text in known}
+        digits = {text: whole_digits(text) for text in known}
         if all(whole.isdecimal() and len(whole) < 16 for whole in digits.values()):
             number = {text: int(whole) for text, whole in digits.items()}
             if len(set(number.values())) == len({text.removesuffix(".0") for text in known}):
                 whole = np.array([np.nan if text is None else number[text] for text in texts])[codes]
                 return pd.Series(whole if np.isnan(whole).any() else whole.astype(np.int64))
         return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
+
+    def units(self, name: str) -> pd.Series:
+        """Identifiers of clusters or strata, whose letter case and blanks don't count."""
+        found = self.identifiers(name)
+        return found if pd.api.types.is_numeric_dtype(found) else self.places(name)
 
     def places(self, name: str) -> pd.Series:
         """Identifiers as text, which is how regions are matched."""
@@ -129,7 +140,9 @@ class Cells:
     def covariate(self, name: str) -> Any:
         """Numbers if every cell is one (true and false count), else categories."""
         column = self.frame[name]
-        if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_datetime64_any_dtype(column):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return self._own_categories(name)
+        if pd.api.types.is_datetime64_any_dtype(column):
             return column.array
         codes, values = self.distinct(name)
         words = {value.lower() for value in values if isinstance(value, str)}
@@ -146,17 +159,31 @@ class Cells:
             )
         return self._categories(name, codes, [None if v is None else as_text(v) for v in values]).to_numpy()
 
+    def _own_categories(self, name: str) -> pd.Categorical:
+        """A data frame's or a labelled file's categories, in their order."""
+        column = self.frame[name]
+        levels = list(column.cat.categories)
+        words = [level for level in levels if isinstance(level, str)]
+        if 0 < len(words) < len(levels) / 2:
+            where = self.where(name, column.isin(words).to_numpy())
+            self.source.note(f'"{name}" is read as categories, not numbers, because of {where or words[0]}.')
+        if len(words) < len(levels) or len(set(map(spelling_key, words))) == len(words):
+            return column.array
+        merged = self._categories(name, column.cat.codes.to_numpy(int), [*words, None])
+        return pd.Categorical(merged, [word for word in words if word in set(merged)], column.cat.ordered)
+
     def _categories(self, name: str, codes: np.ndarray, texts: list[Any]) -> pd.Series:
-        """Spellings that differ only in letter case become the commonest of them."""
+        """Spellings that differ only in letter case or blanks become the commonest of them."""
         counts = np.bincount(codes % len(texts), minlength=len(texts))
         usual: dict[str, str] = {}
         for position in np.argsort(-counts[:-1], kind="stable"):
             if (text := texts[position]) is not None:
-                usual.setdefault(text.casefold(), text)
-        merged = [None if text is None else usual[text.casefold()] for text in texts]
+                usual.setdefault(spelling_key(text), text)
+        merged = [None if text is None else usual[spelling_key(text)] for text in texts]
         if changed := [(old, new) for old, new in zip(texts, merged, strict=True) if old != new]:
             self.source.note(
-                f'in "{name}", letter case is ignored: "{changed[0][0]}" counts as "{changed[0][1]}".'
+                f'in "{name}", letter case and blanks are ignored: "{changed[0][0]}" counts as '
+                f'"{changed[0][1]}".'
             )
         return pd.Series(np.array(merged, dtype=object)[codes], dtype=object)
 
@@ -216,20 +243,3 @@ def _number(cell: Any, decimal: str) -> float | None:
 def _code(cell: Any) -> str:
     text = unicodedata.normalize("NFKC", as_text(cell)).lower().removesuffix(".")
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
-def _whole(text: str) -> str:
-    """An identifier's digits, if a spreadsheet has written it as 1,234 or 1234.0 or 1.234E+03."""
-    if text.isdecimal() or not text[0].isdecimal():
-        return text
-    if re.fullmatch(r"[1-9]\d{0,2}(?:[,. ]\d{3})+", text):
-        return re.sub("[,. ]", "", text)
-    if re.fullmatch(r"\d(?:[.,]\d+)?[eE]\+(?:0?\d|1[0-4])", text):
-        return as_text(float(text.replace(",", ".")))
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
-def _is_rounded(text: str) -> bool:
-    """Spreadsheets show 123456789012 as 1.23457E+11, and save what they show."""
-    match = re.fullmatch(r"\d[.,](\d+)[eE]\+(\d\d)", text)
-    return match is not None and int(match[2]) > max(len(match[1]), 10)

@@ -5,10 +5,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayes_fertility.histories.labels import words_of
+
 _NOT_A_VALUE = re.compile(
     r"missing|(don.?t|does ?n.?t|does not) know|^dk$|inconsistent|not (a )?de ?jure|no response|^niu\b|"
     r"not in universe|^manquant|ne sait pas|^nsp$|non r.ponse|no sabe|sin respuesta",
     re.IGNORECASE,
+)
+_NO_VALUE = re.compile(  # in `words_of` a label
+    r"\b(missing|(do|does|did) ?n.?t (know|remember|recall)|can ?n?o?t (remember|recall|say)|dk|unknown|"
+    r"unsure|refus(ed|al|e)?|declined|no (answer|response|reply|data|information)|non ?respon\w+|niu|"
+    r"not (known|sure|stated|reported|recorded|ascertained|asked|answered|available|applicable|in universe)|"
+    r"inconsistent|manquant\w*|ne sai[st] pas|nsp|non (reponse|declare\w*)|inconnu\w*|sans objet|"
+    r"no (sabe|responde|aplica)|sin (respuesta|dato\w*)|desconocid\w+|ignorad\w+|nao sabe|sem resposta)\b|"
+    r"^n ?[ar]$"
 )
 # For files without labels, such as CSV exports: standard DHS variables, by their codes for "inconsistent",
 # "don't know", "missing" and "not a usual resident". A file's own labels add to these.
@@ -44,9 +54,23 @@ def _stem(name: str) -> str:
     return re.sub(r"_\d+$", "", name)
 
 
+def is_no_value(label: str, at_start: bool = False) -> bool:
+    """Whether a label stands for a missing value. ``at_start`` passes over one such as "month missing"."""
+    words = re.sub(r"^\d+ ", "", words_of(label))
+    return bool(_NO_VALUE.match(words) if at_start else _NO_VALUE.search(words))
+
+
 def blank_labelled(name: str, values: np.ndarray, labels: Mapping[float, str]) -> np.ndarray:
-    """NaN for the codes ending in 7, 8 or 9 that the file labels as missing, unknown or inconsistent."""
-    codes = [code for code, label in labels.items() if code % 10 >= 7 and _NOT_A_VALUE.search(label)]
+    """NaN for the codes that the file labels as missing, unknown or inconsistent.
+
+    Among the codes 0 to 4, "don't know" is one of the answers that the question offered, and stays.
+    """
+    codes = [
+        code
+        for code, label in labels.items()
+        if (code % 10 >= 7 and _NOT_A_VALUE.search(label))
+        or (not 0 <= code < 5 and is_no_value(label, at_start=True))
+    ]
     return np.where(np.isin(values, codes), np.nan, values)
 
 
@@ -65,3 +89,23 @@ def special_codes(name: str, values: np.ndarray, labels: Mapping[float, str]) ->
     return {
         value: labels[value] for value in present if value in labels and re.fullmatch(r"9+\d", f"{value:g}")
     }
+
+
+def unlabelled_caution(name: str, values: np.ndarray) -> list[str]:
+    """A notice if a column without labels holds 98, 999, -9 or the like, far from all its other values."""
+    if values.dtype.kind != "f":
+        return []
+    present = np.unique(values[~np.isnan(values)])
+    like_codes = np.array(
+        [re.fullmatch(r"9+[5-9]|-9*[7-9]", f"{value:.8g}") for value in present], dtype=bool
+    )
+    rest = present[~like_codes]
+    codes = [
+        f"{code:g}"
+        for code in present[like_codes]
+        if len(rest) > 1 and (rest[-1] < 0.7 * code if code > 0 else rest[0] >= 0)
+    ]
+    text = f"{name} holds {', '.join(codes)}, far from its other values. "
+    return [text + "If that is a code for a missing value, empty those cells: it enters as it is."] * bool(
+        codes
+    )

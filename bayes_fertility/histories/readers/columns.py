@@ -1,6 +1,6 @@
 """The columns that users' tables of births and of spells share: mother, sample design and covariates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,16 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories.readers.cells import Cells
+from bayes_fertility.histories.readers.codes import unlabelled_caution
+from bayes_fertility.histories.readers.design import check_design
+from bayes_fertility.histories.readers.identifiers import one_spelling
+from bayes_fertility.histories.readers.labelled import by_labels
 from bayes_fertility.histories.readers.names import missing_columns, normalise
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source
 from bayes_fertility.histories.tables import FILE_ROW
 
 DESIGN = ("cluster", "stratum", "weight")
-_NUMBERS = (*DESIGN, "mother", "death_age", "months", "window", "order", "multiple", "month")
 
 
 def load(source: Source, required: Collection[str], options: ReadOptions) -> Cells:
@@ -26,24 +29,18 @@ def load(source: Source, required: Collection[str], options: ReadOptions) -> Cel
     frame = frame.dropna(how="all")
     if frame.empty:
         raise DataError(f"{source.name}: has a header but no rows.")
-    named = {name: _labelled(frame[name], source.labels(name)) for name in frame if name not in _NUMBERS}
-    return Cells(source, frame.assign(**named), options)
+    return Cells(
+        source, frame.assign(**{name: by_labels(source, name, frame[name]) for name in frame}), options
+    )
 
 
-def _labelled(column: pd.Series, labels: Mapping[float, str]) -> pd.Series:
-    """A Stata or SPSS column whose every code has a label holds categories, unless it is a 0/1 flag."""
-    codes = sorted(column.dropna().unique()) if labels else []
-    if not codes or not set(codes) <= set(labels) or (set(codes) <= {0, 1} and column.name != "sex"):
-        return column
-    return column.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels[code] for code in codes))))
-
-
-def mother_and_design(cells: Cells) -> dict[str, Any]:
-    mother = cells.identifiers("mother")
+def mother_and_design(cells: Cells, facts: Sequence[Any] = ()) -> dict[str, Any]:
+    """``facts`` are columns that one woman's rows share, by which to judge two spellings of an identifier."""
+    mother = one_spelling(cells.identifiers("mother"), facts, cells.source.note)
     cells.complain("mother", mother.isna(), "is empty", "Give the mother on every row.")
     columns: dict[str, Any] = {"mother": mother, FILE_ROW: cells.frame.index.to_numpy()}
     for name in filter(cells.__contains__, DESIGN):
-        values = pd.Series(cells.numbers(name)) if name == "weight" else cells.identifiers(name)
+        values = pd.Series(cells.numbers(name)) if name == "weight" else cells.units(name)
         if values.notna().any():
             columns[name] = per_mother(cells, name, values, mother)
             empty = columns[name].isna() & mother.notna() & cells.blanks(name)
@@ -66,6 +63,12 @@ def per_mother(cells: Cells, name: str, values: Any, mother: pd.Series) -> pd.Se
 def covariates(cells: Cells, taken: Collection[str]) -> dict[str, Any]:
     names = [name for name in cells.frame if name not in (*taken, *DESIGN, FILE_ROW, "twin_of")]
     return {name: cells.places(name) if name == "region" else cells.covariate(name) for name in names}
+
+
+def check_design_of(cells: Cells, table: pd.DataFrame) -> None:
+    """A user's `region` may be of birth or of work, so only strata and surveys tell clusters apart."""
+    if "twin_of" not in cells:
+        check_design(table, ("survey", "stratum"), cells.source.note)
 
 
 def record(cells: Cells, table: pd.DataFrame) -> dict[str, Any]:
@@ -92,8 +95,8 @@ class Spellings:
     def __init__(self, columns: Mapping[str, str]) -> None:
         self.names = columns
 
-    def read(self, names: list[str], table: pd.DataFrame) -> dict[str, Any]:
+    def read(self, names: list[str], table: pd.DataFrame, note: Callable[[str], None]) -> dict[str, Any]:
         return {name: table[self.names[name]] for name in names if self.names[name] in table}
 
     def cautions(self, name: str, values: np.ndarray) -> list[str]:
-        return []
+        return unlabelled_caution(name, values)

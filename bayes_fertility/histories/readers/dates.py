@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from bayes_fertility.histories import century_month
-from bayes_fertility.histories.readers.cells import Cells, as_text, is_blank
+from bayes_fertility.histories.readers.cells import Cells, is_blank
+from bayes_fertility.histories.readers.identifiers import as_text
 from bayes_fertility.histories.readers.options import ReadOptions
 
 FIRST_YEAR, LAST_YEAR = 1600, 2200  # a whole number in this range is a year; a lower one is a century month

@@ -19,11 +19,14 @@ class ReadOptions:
     sheet: str | None = None  # of a workbook
     member: str | None = None  # of a zip or a folder
     survey: str | None = None  # of a file that holds several
+    calendar: str | None = None  # "gregorian", if a survey's local dates have been converted already
 
     def __post_init__(self) -> None:
         problems = []
         if self.dates not in (None, *DATE_STYLES):
             problems.append(f'--dates can\'t be "{self.dates}"; choose from {", ".join(DATE_STYLES)}')
+        if self.calendar not in (None, "gregorian"):
+            problems.append(f'--calendar can\'t be "{self.calendar}"; give gregorian, or leave it out')
         if self.decimal not in (None, ".", ","):
             problems.append(f'--decimal can\'t be "{self.decimal}"; choose "." or ","')
         if self.latest_year is not None and not 1700 <= self.latest_year <= 2200:

@@ -10,8 +10,9 @@ import pandas as pd
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories import Rain
 from bayes_fertility.histories.readers import columns
-from bayes_fertility.histories.readers.cells import Cells, as_text
+from bayes_fertility.histories.readers.cells import Cells
 from bayes_fertility.histories.readers.dates import FIRST_YEAR, LAST_YEAR, month_number
+from bayes_fertility.histories.readers.identifiers import as_text
 from bayes_fertility.histories.readers.names import RAIN
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source

@@ -10,13 +10,14 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.histories import Data, Histories, Rain
-from bayes_fertility.histories.readers import dhs, ipums, mics, names
+from bayes_fertility.histories.readers import names
 from bayes_fertility.histories.readers.births import read_births, read_spells
 from bayes_fertility.histories.readers.episodes import read_episodes
 from bayes_fertility.histories.readers.opening import Located, locate, open_source
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.rain import match_regions, read_rain_table
 from bayes_fertility.histories.readers.sources import FrameSource, Source
+from bayes_fertility.histories.readers.surveys import dhs, ipums, mics
 
 Readable: TypeAlias = str | PathLike[str] | pd.DataFrame
 _HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.EPISODES, *names.SURVEY))

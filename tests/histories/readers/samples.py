@@ -1,6 +1,8 @@
 """Small invented tables, and a way to state what a refusal must say."""
 
+import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from bayes_fertility.errors import DataError
@@ -58,3 +60,63 @@ def dhs_births():
     names = ["caseid", "v201", "b3", "b0", "b4", "b5", "b7", "b10", "v312", "v317"]
     common = {"v000": "ZZ6", "v001": [9, 9, 9, 10, 10], "v005": 1_500_000, "v008": 1386, "v011": 950}
     return pd.DataFrame(rows, columns=names).assign(**common)
+
+
+def families(count=20, **columns):
+    """Mothers of three children each. Every second mother's first child died at 2 months."""
+    mother = np.repeat(np.arange(count), 3)
+    table = pd.DataFrame({"mother": mother, "mother_born": 800, "observed_until": 1300})
+    table["born"] = np.tile([1100, 1130, 1170], count) + mother
+    table["death_age"] = np.where(np.arange(3 * count) % 6 == 0, 2, np.nan)
+    return table.assign(**columns)
+
+
+def survey_births(count=20, **columns):
+    """The same as a DHS births file, with two mothers to a cluster and two clusters to a stratum."""
+    own = families(count)
+    table = pd.DataFrame({"caseid": own["mother"].map("{:4d}  1".format), "v000": "ZZ6", "v005": 1_000_000})
+    table = table.assign(
+        v001=own["mother"] // 2 + 1, v022=own["mother"] // 4 + 1, v008=1300, v011=800, v201=3
+    )
+    table = table.assign(b3=own["born"], b4=1, b5=own["death_age"].isna().astype(int), b7=own["death_age"])
+    return table.assign(bord=np.tile([1, 2, 3], count)).assign(**columns)
+
+
+def extract(count=20, **columns):
+    names = {"caseid": "idhspid", "v008": "intdatecmc", "v011": "dobcmc", "b3": "kiddobcmc", "b5": "kidalive"}
+    dhs = survey_births(count)
+    table = dhs[list(names)].rename(columns=names)
+    return table.assign(sample=1, kidagediedimp=dhs["b7"].fillna(999)).assign(**columns)
+
+
+def labelled(path, table, values=None, variables=None, **settings):
+    """A Stata or an SPSS file, by the ending of ``path``."""
+    write = pyreadstat.write_dta if path.suffix == ".dta" else pyreadstat.write_sav
+    write(table, str(path), column_labels=variables or {}, variable_value_labels=values or {}, **settings)
+    return path
+
+
+def mics(folder, bh=None, wm=None, values=None, variables=None):
+    """The same mothers as a MICS survey, with the further columns ``bh`` and ``wm``."""
+    own = families()
+    children = pd.DataFrame({"HH1": own["mother"] // 2, "HH2": own["mother"], "LN": 1, "BH4C": own["born"]})
+    children = children.assign(BH5=1 + own["death_age"].notna(), BH9C=own["death_age"]).assign(**bh or {})
+    women = (
+        children.iloc[::3, :3].reset_index(drop=True).assign(WDOB=800, WDOI=1300, CEB=3).assign(**wm or {})
+    )
+    for name, table in (("bh", children), ("wm", women)):
+        own_labels = ({k: v for k, v in (found or {}).items() if k in table} for found in (values, variables))
+        labelled(folder / f"{name}.sav", table, *own_labels)
+    return folder
+
+
+def changed(table, rows, **cells):
+    table = table.copy()
+    for name, value in cells.items():
+        table[name] = table[name].astype(object if isinstance(value, str) else float)
+        table.loc[rows, name] = value
+    return table
+
+
+def notices(data):
+    return " ".join(data.notices)

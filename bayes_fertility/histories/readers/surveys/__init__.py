@@ -1,0 +1,1 @@
+"""DHS, MICS and IPUMS-DHS files."""
