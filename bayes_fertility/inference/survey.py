@@ -46,15 +46,15 @@ def _require_replicates(source: str, mothers: pd.DataFrame) -> None:
     unit = "cluster" if "cluster" in mothers else "mother"
     if mothers[unit].nunique() < 2:
         raise DataError(
-            f"{source}: the mothers who have a weight above zero are all one {unit}, and a weighted fit takes "
-            "its standard errors from the differences between clusters. Name the sampling unit with "
+            f"{source}: the mothers who have a weight above zero are all one {unit}, and a weighted fit "
+            "takes its standard errors from the differences between clusters. Name the sampling unit with "
             "--column cluster=NAME, or fit without --weighted."
         )
     if "stratum" in mothers and mothers.groupby("stratum", observed=True)[unit].nunique().max() < 2:
         raise DataError(
             f"{source}: every stratum has one {unit}, and a weighted fit takes its standard errors from the "
-            "differences within strata. Name wider strata with --column stratum=NAME, such as regions, or fit "
-            "without --weighted."
+            "differences within strata. Name wider strata with --column stratum=NAME, such as regions, or "
+            "fit without --weighted."
         )
 
 

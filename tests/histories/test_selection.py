@@ -149,7 +149,7 @@ def test_the_papers_survey_gets_the_papers_sample_and_terms():
     assert "Unconfirmed" in data.notices[0]
     ours = {
         f"{name}[T.{level}]"
-        for name in spec.recipe.covariates
+        for name in spec.formulas["mortality"].variables & set(spec.recipe.covariates)
         for level in data.table[name].cat.categories[1:]
     }
     assert ours == set(published.parameters(spec)["mortality"].filter(like="[").index)

@@ -24,7 +24,6 @@ from bayes_fertility.histories.readers.identifiers import as_text
 from bayes_fertility.histories.readers.names import BIRTHS, SPELLS
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source
-from bayes_fertility.histories.tables import FILE_ROW
 
 _GIRL = ("female", "f", "girl", "g", "fem", "w", "woman", "fille", "féminin", "femenino", "feminino", "2")
 _BOY = ("male", "m", "boy", "b", "masc", "man", "garçon", "masculin", "masculino", "1")
@@ -223,5 +222,4 @@ def _note_odd_spells(cells: Cells, table: pd.DataFrame) -> None:
             name for name in cells.frame if name not in (*SPELLS, *columns.DESIGN, "window", "death_age")
         ]
         table["death_age"] = read_deaths(cells, table[["mother"]], others)["death_age"]
-    keys = [name for name in table if name != FILE_ROW]
-    note_repeated_spells(table, keys, cells.source.unit, cells.source.note)
+    note_repeated_spells(table, cells.source.unit, cells.source.note)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories.readers.consistency import examples_of
+from bayes_fertility.histories.tables import FILE_ROW
 
 Note = Callable[[str], None]
 INCOMPLETE = "an incomplete birth history"
@@ -120,19 +121,32 @@ def note_repeated_births(table: pd.DataFrame, unit: str | None, note: Note) -> N
         )
 
 
-def note_repeated_spells(table: pd.DataFrame, keys: list[str], unit: str, note: Note) -> None:
+def note_repeated_spells(table: pd.DataFrame, unit: str, note: Note) -> None:
     """Two of a mother's intervals can be equal by chance, but hardly to the day, or both open."""
+    keys = [name for name in table if name != FILE_ROW]
     copy = table.duplicated(keys)
-    if not copy.any():
-        return
-    doubtful = _pasted(table, keys, True) | (table["closed"] == 0) | (copy.mean() > 0.25)
-    doubtful |= (table["months"] % 1 > 0).mean() > 0.5 and table["months"].nunique() > len(table) / 4
-    doubtful |= not table["mother"][~copy].duplicated().any()
-    if (rows := copy & doubtful).any():
+    if copy.any():
+        doubtful = _pasted(table, keys, True) | (table["closed"] == 0) | (copy.mean() > 0.25)
+        doubtful |= (table["months"] % 1 > 0).mean() > 0.5 and table["months"].nunique() > len(table) / 4
+        doubtful |= not table["mother"][~copy].duplicated().any()
+        _note_copies(table[copy & doubtful], unit, note)
+
+
+def note_repeated_episodes(table: pd.DataFrame, unit: str, note: Note) -> None:
+    """Siblings' episodes are often equal, so only their place in the file shows a copy."""
+    keys = [name for name in table if name != FILE_ROW]
+    mother = table["mother"]
+    runs = (mother != mother.shift()).cumsum()
+    again = table.duplicated(keys).groupby(runs).transform("all")
+    if runs[~again].nunique() <= 1.05 * mother.nunique():
+        _note_copies(table[again], unit, note)
+
+
+def _note_copies(rows: pd.DataFrame, unit: str, note: Note) -> None:
+    if len(rows):
         note(
-            f"{rows.sum():,} rows repeat an earlier row in every column ({examples_of(table[rows], unit)}), "
-            "and count as spells of their own. Are rows repeated? If so, remove them; if not, add a column "
-            '"order".'
+            f"{len(rows):,} rows repeat an earlier row in every column ({examples_of(rows, unit)}), and "
+            "count twice. Are rows repeated? If so, remove them; if not, add a column that tells them apart."
         )
 
 

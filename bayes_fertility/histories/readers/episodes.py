@@ -4,6 +4,7 @@ import pandas as pd
 
 from bayes_fertility.histories import Episodes
 from bayes_fertility.histories.readers import columns
+from bayes_fertility.histories.readers.completeness import note_repeated_episodes
 from bayes_fertility.histories.readers.names import EPISODES
 from bayes_fertility.histories.readers.options import ReadOptions
 from bayes_fertility.histories.readers.sources import Source
@@ -22,4 +23,7 @@ def read_episodes(source: Source, options: ReadOptions) -> Episodes:
         source.note('there is no column "start", so every episode starts at 0.')
     table = table.assign(**columns.covariates(cells, (*EPISODES, "start")))
     cells.finish()
+    if "twin_of" not in cells:
+        note_repeated_episodes(table, source.unit, source.note)
+    columns.check_design_of(cells, table)
     return Episodes.from_table(table, **columns.record(cells, table))

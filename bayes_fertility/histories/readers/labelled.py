@@ -17,6 +17,7 @@ _ROLES = {
     "sex": Decoder(meanings.SEX, {1: "male", 2: "female"}),
     "female": Decoder(meanings.FEMALE, {0: "male", 1: "female"}),
     "closed": Decoder(meanings.CLOSED, {0: "censored", 1: "a birth"}),
+    "event": Decoder(meanings.EVENT, {0: "censored", 1: "an event"}),
     "multiple": Decoder(meanings.MULTIPLE, {0: "single", **dict.fromkeys(range(1, 6), "multiple")}),
     "sterilised": Decoder(meanings.STERILISED, {0: "not sterilised", 1: "sterilised"}),
 }
@@ -45,7 +46,8 @@ def by_labels(source: Source, name: str, column: pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):  # text, beside an IPUMS codebook
         return column
     codes = set(column.dropna().unique())
-    if name in _ROLES and max(codes, default=0) < 100 and _ROLES[name].coding.of_labels(labels):
+    is_role = name in _ROLES and (name != "event" or "stop" in source)
+    if is_role and max(codes, default=0) < 100 and _ROLES[name].coding.of_labels(labels):
         decoded = _decoded(source, name, column, _ROLES[name])
         return decoded.map({0.0: "male", 1.0: "female"}) if name == "sex" else decoded
     if codes and codes <= set(labels) and name not in _NUMBERS and not (codes <= {0, 1} and name != "sex"):

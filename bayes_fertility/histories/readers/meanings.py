@@ -67,6 +67,10 @@ CLOSED = _coding(
     ("censored", 0, rf"^(right )?censor|^open|^ouvert|^(no|non|not) (?!censor)|{NO}$"),
     ("a birth", 1, rf"censored|closed|birth|event|ferme|naissance|{YES}"),
 )
+EVENT = _coding(
+    ("censored", 0, rf"^(right )?censor|^open|^(no|non|not) (?!censor|alive)|{NO}$|^{LIVING}"),
+    ("an event", 1, rf"censored|closed|birth|event|fail|{DEAD}|{YES}"),
+)
 STERILISED = _coding(("not sterilised", 0, NO), ("sterilised", 1, rf"sterili[sz]|{YES}"))
 METHOD = _coding(
     ("another method", 0, r"^(not|non) sterili"),

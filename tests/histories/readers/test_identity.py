@@ -15,6 +15,7 @@ from tests.histories.readers.samples import (
     changed,
     extract,
     families,
+    labelled,
     mics,
     notices,
     refusal,
@@ -221,6 +222,17 @@ def test_repeated_spells_are_cited():
     )
     assert read(table).notices == ()
     assert "(rows 61, 62)" in notices(read(pd.concat([table, table[3:5]])))
+
+
+def test_episodes_get_the_same_checks(tmp_path):
+    table = pd.DataFrame({"mother": MOTHER, "stop": [60, 60, 3] * 20, "event": [1, 1, 0] * 20})
+    table = table.assign(start=0, cluster=DHS["v001"] % 2, stratum=DHS["v022"])
+    assert "repeat" not in notices(read(table))
+    data = read(
+        labelled(tmp_path / "a.dta", pd.concat([table, table[3:5]]), {"event": {0: "died", 1: "alive"}})
+    )
+    assert "(rows 61, 62)" in notices(data)
+    assert (data.table["event"].sum(), data.table["cluster"].nunique()) == (20, 10)
 
 
 def test_a_survey_birth_that_is_listed_twice_excludes_its_mother(tmp_path):
