@@ -8,226 +8,171 @@ Given u = exp(effect), an equation's log-likelihood is
 where H sums exp(eta) over the time that passed without an event, and S over the months in which an event is
 known to lie. So the rows, which are nearly all the work, collapse into a few sums before the quadrature. An
 event at an exact time has log(u S) instead, with S its hazard. The nodes of z are placed for each mother, and
-the gradient is that of the rule itself, moving nodes included.
+the gradient is that of the rule itself, moving nodes included. Arrays have a row per node and a column per
+mother or event, so that the inner loops are long.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from bayes_fertility.families.hazards.kernel.sums import CAP, Exposure, Sums, collapse, distribute, new_sums
 from bayes_fertility.numerics import exp, inner, jit, log, place_nodes
 
-_CAP = 100.0  # on a predictor and on an effect, so that products stay finite
+_RUN = 128  # mothers at a time, so that their arrays stay in the cache
 _TINY = 1e-300
 
 
-class Exposure(NamedTuple):
-    """The outcomes and the quadrature. The rows of the equations follow each other in `survived`."""
-
-    survived: np.ndarray  # per row: the time that passed without an event
-    window: np.ndarray  # per row: its months in which an event may lie; 1 for an event at an exact time
-    row_starts: np.ndarray  # equations x (mothers + 1): each mother's first row
-    event_starts: np.ndarray  # the same for her first event
-    event_rows: np.ndarray  # per event: the first and the last row of its window
-    z_rule: np.ndarray  # nodes, and log weights for a flat density
-    y_rule: np.ndarray  # nodes, and log weights
-    exact_times: bool
-    gamma: bool  # a gamma frailty, whose variance is the one scalar, takes the place of the normal effect
-
-
-@inner
-def _collapse(
-    data: Exposure, equation: int, mother: int, hazard: np.ndarray, sums: np.ndarray
-) -> tuple[float, int, float]:
-    """Fill ``sums`` with each event's S. Returns H, the number of events, and the sum of log S."""
-    origin, total, logs = data.row_starts[equation, 0], 0.0, 0.0
-    first, end = data.row_starts[equation, mother], data.row_starts[equation, mother + 1]
-    own, survived = hazard[first - origin : end - origin], data.survived[first:end]
-    for row in range(len(own)):
-        total += own[row] * survived[row]
-    events = data.event_rows[data.event_starts[equation, mother] : data.event_starts[equation, mother + 1]]
-    for event in range(len(events)):
-        within = 0.0
-        for row in range(events[event, 0], events[event, 1] + 1):
-            within += hazard[row - origin] * data.window[row]
-        sums[event] = within
-        logs += log(within)
-    return total, len(events), logs
-
-
-@inner
-def _distribute(
-    data: Exposure, equation: int, mother: int, hazard: np.ndarray, grad_total: float, grad_sums: np.ndarray
-) -> None:
-    """Turn her rows of ``hazard`` into the gradient of eta, from the gradients of H and of each S."""
-    origin, row = data.row_starts[equation, 0], data.row_starts[equation, mother]
-    events = data.event_rows[data.event_starts[equation, mother] : data.event_starts[equation, mother + 1]]
-    for event in range(len(events) + 1):
-        end = events[event, 1] + 1 if event < len(events) else data.row_starts[equation, mother + 1]
-        grad_sum = grad_sums[event] if event < len(events) else 0.0
-        own, survived, window = hazard[row - origin : end - origin], data.survived[row:], data.window[row:]
-        for i in range(len(own)):
-            own[i] *= grad_total * survived[i] + grad_sum * window[i]
-        row = end
-
-
-@inner
-def _discretise(sums: np.ndarray, u: np.ndarray, factor: np.ndarray, bends: np.ndarray) -> None:
-    """Multiply ``factor`` by each event's (1 - exp(-x)) / x at x = u S. ``bends`` gets its log's slope."""
-    for event in range(len(sums)):
-        within, bend = sums[event], bends[event]
-        for i in range(len(u)):
-            x = within * u[i]
+@jit
+def _discretise(sums: Sums, u: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Multiply ``factor`` by each event's (1 - exp(-x)) / x at x = u S. Returns the slopes of their logs."""
+    within, owner = sums.within, sums.owner
+    bends, ratio = np.empty((len(u), len(within))), np.empty(len(within))
+    for node in range(len(u)):
+        for event in range(len(within)):
+            ratio[event] = within[event] * u[node, owner[event]]
+        for event in range(len(within)):
+            x = ratio[event]
             none = exp(-x)
-            ratio = 1.0 - x * (0.5 - x * (1 / 6 - x / 24)) if x < 1e-3 else (1.0 - none) / x
-            factor[i] *= ratio
-            bend[i] = none / ratio - 1.0
-
-
-@inner
-def _slopes(
-    total: float, sums: np.ndarray, u: np.ndarray, share: np.ndarray, bends: np.ndarray, slope: np.ndarray
-) -> float:
-    """Turn ``sums`` into their gradients, fill ``slope`` with the effect's, and return that of H."""
-    grad_total = 0.0
-    for i in range(len(u)):
-        slope[i] = share[i] * (len(sums) - total * u[i])
-        grad_total -= share[i] * u[i]
-    for event in range(len(sums)):
-        grad_log = 1.0
-        for i in range(len(u) if len(bends) else 0):
-            slope[i] += share[i] * bends[event, i]
-            grad_log += share[i] * bends[event, i]
-        sums[event] = grad_log / sums[event]
-    return grad_total
+            ratio[event] = 1.0 - x * (0.5 - x * (1 / 6 - x / 24)) if x < 1e-3 else (1.0 - none) / x
+            bends[node, event] = none / ratio[event] - 1.0
+        for event in range(len(within)):
+            factor[node, owner[event]] *= ratio[event]
+    return bends
 
 
 @jit
-def _over_gamma(
-    data: Exposure, hazard: np.ndarray, variance: float, weights: np.ndarray, mothers: range, out: np.ndarray
-) -> float:
+def _slopes(sums: Sums, u: np.ndarray, share: np.ndarray, bends: np.ndarray) -> np.ndarray:
+    """Turn ``sums`` into their gradients. Returns each node's ``share`` times the slope of the effect."""
+    total, count, within, owner = sums.total, sums.count, sums.within, sums.owner
+    slope, grad_total, grad_log = np.empty(u.shape), np.zeros(len(total)), np.ones(len(within))
+    for node in range(len(u)):
+        for mother in range(len(total)):
+            slope[node, mother] = share[node, mother] * (count[mother] - total[mother] * u[node, mother])
+            grad_total[mother] -= share[node, mother] * u[node, mother]
+        for event in range(bends.shape[1]):
+            bent = share[node, owner[event]] * bends[node, event]
+            slope[node, owner[event]] += bent
+            grad_log[event] += bent
+    for mother in range(len(total)):
+        total[mother] = grad_total[mother]
+    for event in range(len(within)):
+        within[event] = grad_log[event] / within[event]
+    return slope
+
+
+@inner
+def _weigh(grads: Sums, weights: np.ndarray) -> None:
+    for mother in range(len(grads.total)):
+        grads.total[mother] *= weights[mother]
+    for event in range(len(grads.within)):
+        grads.within[event] *= weights[grads.owner[event]]
+
+
+@inner
+def _over_gamma(sums: Sums, variance: float, weights: np.ndarray, out: np.ndarray) -> float:
     """The closed form for one equation with exact times. Returns the gradient of the variance."""
-    sums, grad_variance = np.empty(len(data.event_rows)), 0.0
-    for mother in mothers:
-        total, count, value = _collapse(data, 0, mother, hazard, sums)
+    grad_variance = 0.0
+    for mother in range(len(sums.total)):
+        total, count = sums.total[mother], sums.count[mother]
         logged, shrunk = np.log1p(variance * total), (1.0 + count * variance) / (1.0 + variance * total)
+        out[mother] = sums.logs[mother] - (1.0 / variance + count) * logged
         slope = (logged / variance - shrunk * total) / variance
-        for event in range(count):
-            value += np.log1p(event * variance)
-            slope += event / (1.0 + event * variance)
-            sums[event] = weights[mother] / sums[event]
-        out[mother] = value - (1.0 / variance + count) * logged
+        for earlier in range(int(count)):
+            out[mother] += np.log1p(earlier * variance)
+            slope += earlier / (1.0 + earlier * variance)
+        sums.total[mother] = -shrunk
         grad_variance += weights[mother] * slope
-        _distribute(data, 0, mother, hazard, -weights[mother] * shrunk, sums)
+    for event in range(len(sums.within)):
+        sums.within[event] = 1.0 / sums.within[event]
     return grad_variance
 
 
 @jit
-def _over_normal(
-    data: Exposure,
-    first: np.ndarray,
-    second: np.ndarray,
-    loadings: np.ndarray,
-    weights: np.ndarray,
-    mothers: range,
-    out: np.ndarray,
-) -> np.ndarray:
-    """Quadrature over z and y. Returns the gradient of the loadings. Node (j, k) is at j * size + k."""
-    two = len(data.row_starts) == 2
-    z_rule, y_rule = data.z_rule, data.y_rule
-    size, layers = z_rule.shape[1], y_rule.shape[1]
-    nodes, l00 = size * layers, loadings[0, 0]
-    l10, l11 = (loadings[1, 0], loadings[1, 1]) if two else (0.0, 0.0)
-    most = 0
-    for equation in range(len(data.row_starts)):
-        for mother in mothers:
-            most = max(most, data.event_starts[equation, mother + 1] - data.event_starts[equation, mother])
-    # One block, so that whether a loop is vectorised, and so how it rounds, never depends on free memory.
-    kept = 0 if data.exact_times else most
-    block = np.zeros((12 + 2 * kept, max(nodes, most) + 32))
-    z, u, share, slope, v_of_y = block[0, :size], block[1, :size], block[2], block[3], block[4]
-    v, mass, slope_v, node = block[5, :nodes], block[6], block[7], block[8]
-    first_sums, second_sums = block[9], block[10]
-    first_bends, second_bends = block[11 : 11 + kept], block[11 + kept : 11 + 2 * kept]
-    grad_l00 = grad_l10 = grad_l11 = 0.0
-    for j in range(layers):
-        v_of_y[j] = exp(min(l11 * y_rule[0, j], _CAP))
-
-    for mother in mothers:
-        total, count, value = _collapse(data, 0, mother, first, first_sums)
-        other_total, other_count, logs = (
-            _collapse(data, 1, mother, second, second_sums) if two else (0.0, 0, 0.0)
-        )
-        sums, other_sums, weight = first_sums[:count], second_sums[:other_count], weights[mother]
-        half = 0.0 if data.exact_times else 0.5  # of its window, on average, passes before an event
-        centre, spread, centre_grad_rate, spread_grad_rate, centre_grad_sd, spread_grad_sd = place_nodes(
-            l00, float(count), total + half * sums.sum()
-        )
-        peak = -np.inf
-        for k in range(size):
-            z[k] = centre + spread * z_rule[0, k]
-            u[k], v_of_z, share[k] = exp(min(l00 * z[k], _CAP)), exp(min(l10 * z[k], _CAP)), 1.0
-            of_z = z_rule[1, k] + z[k] * (count * l00 + other_count * l10 - 0.5 * z[k]) - total * u[k]
-            for j in range(layers):
-                i = j * size + k
-                v[i] = v_of_z * v_of_y[j]
-                node[i] = of_z + y_rule[1, j] + other_count * l11 * y_rule[0, j] - other_total * v[i]
-                peak = max(peak, node[i])
-        for i in range(nodes):
-            mass[i] = exp(node[i] - peak)
-        if not data.exact_times:
-            _discretise(sums, u, share, first_bends)
-            _discretise(other_sums, v, mass, second_bends)
-        whole = _TINY
-        for k in range(size):
-            for j in range(layers):
-                mass[j * size + k] *= share[k]
-                whole += mass[j * size + k]
-        out[mother] = value + logs + peak + log(whole * spread)
-
-        for k in range(size):
-            share[k] = 0.0
-            for j in range(layers):
-                mass[j * size + k] /= whole
-                share[k] += mass[j * size + k]
-        grad_total = _slopes(total, sums, u, share, first_bends, slope)
-        grad_other = _slopes(other_total, other_sums, v, mass, second_bends, slope_v)
-        grad_centre, grad_spread = 0.0, 1.0 / spread
-        for k in range(size):
-            through_v = 0.0
-            for j in range(layers):
-                through_v += slope_v[j * size + k]
-                grad_l11 += weight * slope_v[j * size + k] * y_rule[0, j]
-            grad_z = l00 * slope[k] + l10 * through_v - share[k] * z[k]
-            grad_centre += grad_z
-            grad_spread += grad_z * z_rule[0, k]
-            grad_l00 += weight * slope[k] * z[k]
-            grad_l10 += weight * through_v * z[k]
-        grad_l00 += weight * (grad_centre * centre_grad_sd + grad_spread * spread_grad_sd)
-        grad_rate = grad_centre * centre_grad_rate + grad_spread * spread_grad_rate
-        for event in range(count):
-            sums[event] = weight * (sums[event] + half * grad_rate)
-        for event in range(other_count):
-            other_sums[event] *= weight
-        _distribute(data, 0, mother, first, weight * (grad_total + grad_rate), sums)
-        if two:
-            _distribute(data, 1, mother, second, weight * grad_other, other_sums)
-    return np.array([[grad_l00, 0.0], [grad_l10, grad_l11]]) if two else np.array([[grad_l00]])
+def _placed(sums: Sums, sd: float, half: float) -> np.ndarray:
+    """`place_nodes` for each mother, a row for each of its results."""
+    rate, placed = sums.total.copy(), np.empty((6, len(sums.total)))
+    for event in range(len(sums.within)):
+        rate[sums.owner[event]] += half * sums.within[event]
+    for mother in range(len(rate)):
+        for row, value in enumerate(place_nodes(sd, sums.count[mother], rate[mother])):
+            placed[row, mother] = value
+    return placed
 
 
 @jit
-def _hazards(eta: np.ndarray, starts: np.ndarray, mothers: range) -> np.ndarray:
-    """exp(eta) in these mothers' rows, and zero in the others."""
-    hazard, first, end = (
-        np.empty(len(eta)),
-        starts[mothers.start] - starts[0],
-        starts[mothers.stop] - starts[0],
-    )
-    hazard[:first], hazard[end:] = 0.0, 0.0
-    source, target = eta[first:end], hazard[first:end]
-    for row in range(len(source)):
-        target[row] = exp(_CAP if source[row] > _CAP else source[row])
-    return hazard
+def _over_normal(
+    data: Exposure, first: Sums, second: Sums, loadings: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """Nodes k of z and j of y make node k * layers + j. Returns the gradient of the loadings."""
+    z_rule, y_rule, size, layers = data.z_rule, data.y_rule, data.z_rule.shape[1], data.y_rule.shape[1]
+    l00, l10, l11, mothers = loadings[0, 0], loadings[1, 0], loadings[1, 1], len(first.total)
+    half = 0.0 if data.exact_times else 0.5  # of its window, on average, passes before an event
+    placed = _placed(first, l00, half)
+    z, u, share = np.empty((size, mothers)), np.empty((size, mothers)), np.ones((size, mothers))
+    v, mass = np.empty((size * layers, mothers)), np.empty((size * layers, mothers))
+    of_z, v_of_z, peak = np.empty(mothers), np.empty(mothers), np.full(mothers, -np.inf)
+    for k in range(size):
+        for m in range(mothers):
+            at = placed[0, m] + placed[1, m] * z_rule[0, k]
+            z[k, m], u[k, m], v_of_z[m] = at, exp(min(l00 * at, CAP)), exp(min(l10 * at, CAP))
+        for m in range(mothers):
+            pull = first.count[m] * l00 + second.count[m] * l10 - 0.5 * z[k, m]
+            of_z[m] = z_rule[1, k] + z[k, m] * pull - first.total[m] * u[k, m]
+        for j in range(layers):
+            i, effect, log_weight = k * layers + j, l11 * y_rule[0, j], y_rule[1, j]
+            v_of_y = exp(min(effect, CAP))
+            for m in range(mothers):
+                v[i, m] = v_of_z[m] * v_of_y
+                mass[i, m] = of_z[m] + log_weight + second.count[m] * effect - second.total[m] * v[i, m]
+                peak[m] = mass[i, m] if mass[i, m] > peak[m] else peak[m]
+    first_bends = np.empty((size, 0)) if data.exact_times else _discretise(first, u, share)
+    for i in range(len(mass)):
+        for m in range(mothers):
+            mass[i, m] = exp(mass[i, m] - peak[m]) * share[i // layers, m]
+    second_bends = _discretise(second, v, mass)
+
+    whole = np.full(mothers, _TINY)
+    for i in range(len(mass)):
+        for m in range(mothers):
+            whole[m] += mass[i, m]
+    for m in range(mothers):
+        out[m] = first.logs[m] + second.logs[m] + peak[m] + log(whole[m] * placed[1, m])
+    share[:] = 0.0
+    for i in range(len(mass)):
+        for m in range(mothers):
+            mass[i, m] /= whole[m]
+            share[i // layers, m] += mass[i, m]
+    slope_u, slope_v = _slopes(first, u, share, first_bends), _slopes(second, v, mass, second_bends)
+
+    grad_centre, grad_spread, through_v = np.zeros(mothers), 1.0 / placed[1], np.empty(mothers)
+    grad_l00 = grad_l10 = grad_l11 = 0.0
+    for k in range(size):
+        through_v[:] = 0.0
+        for j in range(layers):
+            for m in range(mothers):
+                through_v[m] += slope_v[k * layers + j, m]
+                grad_l11 += weights[m] * slope_v[k * layers + j, m] * y_rule[0, j]
+        for m in range(mothers):
+            grad_z = l00 * slope_u[k, m] + l10 * through_v[m] - share[k, m] * z[k, m]
+            grad_centre[m] += grad_z
+            grad_spread[m] += grad_z * z_rule[0, k]
+            grad_l00 += weights[m] * slope_u[k, m] * z[k, m]
+            grad_l10 += weights[m] * through_v[m] * z[k, m]
+    grad_rate = np.empty(mothers)
+    for m in range(mothers):
+        grad_l00 += weights[m] * (grad_centre[m] * placed[4, m] + grad_spread[m] * placed[5, m])
+        grad_rate[m] = grad_centre[m] * placed[2, m] + grad_spread[m] * placed[3, m]
+        first.total[m] += grad_rate[m]
+    for event in range(len(first.within)):
+        first.within[event] += half * grad_rate[first.owner[event]]
+    return np.array([[grad_l00, 0.0], [grad_l10, grad_l11]])
+
+
+@jit
+def _outside(starts: np.ndarray, first: int, end: int) -> np.ndarray:
+    """An equation's gradient, with zeros in all rows but these mothers'."""
+    gradient = np.empty(starts[-1] - starts[0])
+    gradient[: starts[first] - starts[0]], gradient[starts[end] - starts[0] :] = 0.0, 0.0
+    return gradient
 
 
 @jit
@@ -244,15 +189,26 @@ def evaluate(
 
     Only the mothers of share ``part`` out of ``parts`` are done; the others leave zeros.
     """
-    mothers = range(part * len(weights) // parts, (part + 1) * len(weights) // parts)
-    per_mother, grad_scalars = np.zeros(len(weights)), np.zeros(len(scalars))
-    first = _hazards(eta[0], data.row_starts[0], mothers)
+    low, high, size = part * len(weights) // parts, (part + 1) * len(weights) // parts, len(loadings)
+    per_mother, grad_scalars, grad_loadings = np.zeros(len(weights)), np.zeros(len(scalars)), np.zeros((2, 2))
+    grad_first = _outside(data.row_starts[0], low, high)
+    grad_second = _outside(data.row_starts[1], low, high) if size == 2 else grad_first
+    both = np.zeros((2, 2))
+    for i, j in np.ndindex(size, size):
+        both[i, j] = loadings[i, j]
+    for start in range(low, high, _RUN):
+        end = min(start + _RUN, high)
+        first = collapse(data, 0, eta[0], start, end)
+        second = collapse(data, 1, eta[-1], start, end) if size == 2 else new_sums(0, end - start, 0)
+        if data.gamma:
+            grad_scalars[0] += _over_gamma(first, scalars[0], weights[start:], per_mother[start:])
+        else:
+            grad_loadings += _over_normal(data, first, second, both, weights[start:], per_mother[start:])
+        _weigh(first, weights[start:])
+        distribute(data, 0, start, first, grad_first)
+        if size == 2:
+            _weigh(second, weights[start:])
+            distribute(data, 1, start, second, grad_second)
     if len(eta) == 2:
-        second = _hazards(eta[-1], data.row_starts[1], mothers)
-        grad_loadings = _over_normal(data, first, second, loadings, weights, mothers, per_mother)
-        return per_mother, (first, second), grad_scalars, grad_loadings
-    if data.gamma:
-        grad_scalars[0] = _over_gamma(data, first, scalars[0], weights, mothers, per_mother)
-        return per_mother, (first,), grad_scalars, np.zeros((1, 1))
-    grad_loadings = _over_normal(data, first, first, loadings, weights, mothers, per_mother)
-    return per_mother, (first,), grad_scalars, grad_loadings
+        return per_mother, (grad_first, grad_second), grad_scalars, grad_loadings
+    return per_mother, (grad_first,), grad_scalars, grad_loadings[:1, :1].copy()

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from bayes_fertility.families.base import Inputs, Outputs
-from bayes_fertility.families.hazards.kernel.integrate import Exposure, evaluate
+from bayes_fertility.families.hazards.kernel.integrate import evaluate
+from bayes_fertility.families.hazards.kernel.sums import Exposure
 from bayes_fertility.families.hazards.parts.outcomes import Outcomes
 from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite
 
