@@ -70,7 +70,9 @@ class Spec(Section):
     REPLICATES: ClassVar[int] = 100  # of a predictive check, by default
 
     if TYPE_CHECKING:
-        death_before: int  # every family has it: `died` means a death before this many months
+
+        @property
+        def death_before(self) -> int: ...  # a key or a property of every family: the months of `died`
 
     family: str
     title: str = ""
