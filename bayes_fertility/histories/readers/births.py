@@ -19,7 +19,7 @@ from bayes_fertility.histories.readers.consistency import (
     narrow_windows,
 )
 from bayes_fertility.histories.readers.dates import Dates, read_dates
-from bayes_fertility.histories.readers.death_signs import REMEDY, read_deaths, says_unknown
+from bayes_fertility.histories.readers.death_ages import REMEDY, read_deaths, says_unknown
 from bayes_fertility.histories.readers.identifiers import as_text
 from bayes_fertility.histories.readers.names import BIRTHS, SPELLS
 from bayes_fertility.histories.readers.options import ReadOptions
@@ -156,6 +156,8 @@ def _note_oddities(cells: Cells, table: pd.DataFrame) -> None:
     if births.empty:
         cells.problems.append('"born" is empty on every row. Give each birth its date.')
         cells.finish()
+    if len(births) >= 100 and "death_age" in cells and births["death_age"].isna().all():
+        cells.source.note('"death_age" is empty on every row, so every child counts as alive.')
     if len(births) >= 50 and births["death_age"].notna().mean() > 0.7:
         cells.source.note('most children have a "death_age". It should be empty for those who are alive.')
     if "twin_of" not in cells:

@@ -19,9 +19,9 @@ def calendar_shift(country: str, interview: np.ndarray, options: ReadOptions) ->
         "AF": [(interview < 1300, 255)],  # Solar Hijri, counted from 1300
         "ET": [(np.ones(len(interview), dtype=bool), 92)],
         # A file that doesn't name its country: Thai and Nepali years lie far in the Gregorian future.
-        "": [(interview > 7000, -543 * 12), (interview > 1700, -681)],
-    }.get(country)
-    return np.select(*zip(*rules, strict=True), 0.0) if rules else np.zeros(len(interview))
+        "": [(interview > 7000, -543 * 12), ((interview > 1700) & (interview <= 7000), -681)],
+    }.get(country, [])
+    return sum((months * rows for rows, months in rules), np.zeros(len(interview)))
 
 
 def note_shift(shift: np.ndarray, survey: pd.Series, note: Callable[[str], None]) -> None:

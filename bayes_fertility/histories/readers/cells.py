@@ -182,8 +182,8 @@ class Cells:
         merged = [None if text is None else usual[spelling_key(text)] for text in texts]
         if changed := [(old, new) for old, new in zip(texts, merged, strict=True) if old != new]:
             self.source.note(
-                f'in "{name}", letter case and blanks are ignored: "{changed[0][0]}" counts as '
-                f'"{changed[0][1]}".'
+                f'in "{name}", letter case, blanks and a final point are ignored: "{changed[0][0]}" counts '
+                f'as "{changed[0][1]}".'
             )
         return pd.Series(np.array(merged, dtype=object)[codes], dtype=object)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories.readers.cells import Cells
 from bayes_fertility.histories.readers.codes import unlabelled_caution
-from bayes_fertility.histories.readers.design import check_design
+from bayes_fertility.histories.readers.design import check_design, separate_surveys
 from bayes_fertility.histories.readers.identifiers import one_spelling
 from bayes_fertility.histories.readers.labelled import by_labels
 from bayes_fertility.histories.readers.names import missing_columns, normalise
@@ -67,8 +67,11 @@ def covariates(cells: Cells, taken: Collection[str]) -> dict[str, Any]:
 
 def check_design_of(cells: Cells, table: pd.DataFrame) -> None:
     """A user's `region` may be of birth or of work, so only strata and surveys tell clusters apart."""
-    if "twin_of" not in cells:
-        check_design(table, ("survey", "stratum"), cells.source.note)
+    if "twin_of" in cells:
+        return
+    if "survey" in table:
+        separate_surveys(table, cells.source.note)
+    check_design(table, ("survey", "stratum"), cells.source.note)
 
 
 def record(cells: Cells, table: pd.DataFrame) -> dict[str, Any]:

@@ -33,6 +33,19 @@ def fill_design(table: pd.DataFrame, note: Note) -> None:
             table[name] = table[name].mask(rows, stand_in[name])
 
 
+def separate_surveys(table: pd.DataFrame, note: Note) -> None:
+    """A user's pooled table: each survey has its own strata, and its own women unless it is a panel."""
+    if shared := int((table.groupby("mother")["survey"].nunique() > 1).sum()):
+        note(
+            f"{shared:,} mothers come up in several surveys, and count as one woman each. If they are "
+            "different women, give each an identifier of her own."
+        )
+    elif "stratum" in table and (table.groupby("stratum")["survey"].nunique() > 1).any():
+        survey = table.groupby("mother")["survey"].transform("first")
+        table["stratum"] = joined([survey, table["stratum"]])
+        note(f"its surveys share stratum numbers, and are given their own: {table['stratum'].nunique():,}.")
+
+
 def check_design(table: pd.DataFrame, within: Sequence[str], note: Note) -> None:
     """Tell apart the clusters whose numbers start again ``within`` these columns, and note what is odd."""
     women = table.drop_duplicates("mother")

@@ -1,6 +1,7 @@
 """Identifiers: those made of several parts, and those that are one but for letter case or blanks."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,9 +23,11 @@ def joined(parts: Sequence[pd.Series]) -> pd.Series:
 
 
 def spelling_key(text: str) -> str:
-    """The same for texts that differ by letter case or blanks. A blank between two digits is kept, as one:
-    DHS's "9  1 12" and "9 11  2" are two women."""
-    words = text.casefold().split()
+    """The same for texts that differ by letter case, blanks or a final point.
+
+    A blank between two digits is kept, as one: DHS's "9  1 12" and "9 11  2" are two women.
+    """
+    words = unicodedata.normalize("NFKC", text).casefold().strip().removesuffix(".").split()
     return "".join(
         f" {word}" if before[-1:].isdigit() and word[0].isdigit() else word
         for before, word in zip(["", *words], words, strict=False)

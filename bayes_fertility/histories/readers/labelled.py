@@ -52,6 +52,11 @@ def by_labels(source: Source, name: str, column: pd.Series) -> pd.Series:
         return decoded.map({0.0: "male", 1.0: "female"}) if name == "sex" else decoded
     if codes and codes <= set(labels) and name not in _NUMBERS and not (codes <= {0, 1} and name != "sex"):
         named = list(dict.fromkeys(labels[code] for code in sorted(codes)))
+        if unknown := [code for code in codes if is_no_value(labels[code], at_start=True)]:
+            source.note(
+                f'in "{source.spelled(name)}", {_shown(source, name, unknown)} is a category like the '
+                "others. To exclude those mothers instead, make it a missing value."
+            )
         return column.map(labels).astype(pd.CategoricalDtype(named))
     column = _without_missing_codes(source, name, column)
     codes = set(column.dropna().unique())

@@ -101,9 +101,9 @@ SCHOOLING = _coding(
 )
 WEALTH = _coding(
     ("poorest", 1, r"^(poorest|lowest|(le )?plus pauvre|mas pobre|mais pobre)"),
-    ("poorer", 2, r"^(poorer|second|segund)"),
+    ("poorer", 2, r"^(poor|second|segund|pauvre|pobre)"),
     ("middle", 3, r"^(middle|third|moyen|medio)"),
-    ("richer", 4, r"^(richer|fourth|quatri|[cq]uarto)"),
+    ("richer", 4, r"^(rich(e|er)?\b|fourth|quatri|[cq]uarto|rico)"),
     ("richest", 5, r"^(richest|highest|wealthiest|(le )?plus riche|mas rico|mais rico)"),
 )
 UNION = _coding(

@@ -26,6 +26,7 @@ SURE_SIGNS = [
     ("status", "Living", "Deceased"),
     ("outcome", "alive", "dead"),
     ("vital_status", 1, 2),
+    ("age_at_death_years", None, 0),
     ("cause_of_death", None, "fever"),
     ("age_at_death_days", 9999, 70),
 ]
@@ -76,6 +77,17 @@ def test_alive_with_an_age_is_excluded_but_died_may_mean_in_infancy():
     later = read(changed(families(died=DEAD * 1), 4, death_age=30))
     assert not later.dropped and "death_age" not in notices(later)
     assert "says that the child lived" in notices(read(changed(families(died=DEAD * 1), 4, death_age=0)))
+
+
+def test_what_says_neither_dead_nor_alive_is_cited():
+    for name, flag in (("alive", 1 - DEAD), ("died", DEAD * 1)):
+        data = read(changed(families(**{name: flag}), 4, **{name: "?"}))
+        assert "whether the child lived" in notices(data) and 'row 5 ("?")' in notices(data)
+
+
+def test_an_age_that_looks_like_a_code_is_cited():
+    assert '"death_age" is 99 in rows 1, 7' in notices(read(changed(families(), [0, 6], death_age=99)))
+    assert "empty on every row" in notices(read(families(40, death_age=np.nan)))
 
 
 def test_a_filler_for_the_living_is_no_death():

@@ -159,6 +159,13 @@ def test_cluster_numbers_that_start_again_are_different_clusters(table):
     assert data.table["cluster"].nunique() == 10 and "which makes 10" in notices(data)
 
 
+def test_a_users_surveys_have_their_own_strata_and_women():
+    data = read(families(survey=MOTHER // 10, stratum=MOTHER % 2))
+    assert data.table["stratum"].nunique() == 4
+    spells = pd.DataFrame({"mother": [1, 1], "survey": ["a", "b"], "months": [20, 30], "closed": 1})
+    assert "come up in several surveys" in notices(read(spells))
+
+
 def test_a_users_regions_may_cross_clusters_but_not_in_silence():
     data = read(families(cluster=DHS["v001"] % 2, region=DHS["v022"]))
     assert data.table["cluster"].nunique() == 2 and "lie in several regions" in notices(data)
@@ -200,7 +207,7 @@ def test_spellings_without_proof_stay_apart_with_a_notice():
 
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_blanks_and_case_do_not_make_categories_or_clusters(dtype):
-    words = pd.Series(["Roman Catholic", "roman  catholic", "Roman Catholic "] * 20, dtype=dtype)
+    words = pd.Series(["Roman Catholic", "roman  catholic", "Roman Catholic. "] * 20, dtype=dtype)
     table = read(families(religion=words, cluster=words)).table
     assert table["religion"].nunique() == table["cluster"].nunique() == 1
 

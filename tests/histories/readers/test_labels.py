@@ -38,6 +38,7 @@ def test_a_code_labelled_as_missing_is_no_amount(tmp_path, suffix, code, label):
     [
         ([95, *range(11)], {95: "koranic"}, "mixes amounts with codes"),
         ([1, 2, 3] * 4, {1: "Hindu", 2: "Muslim"}, "none for 3"),
+        ([0, 1, 9] * 4, {0: "no", 1: "yes", 9: "DK"}, "is a category like the others"),
         ([0, 1] * 6, {0: "yes", 1: "no"}, "enters as its codes"),
     ],
 )

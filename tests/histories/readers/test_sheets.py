@@ -170,7 +170,7 @@ def test_a_stray_word_among_numbers_is_pointed_out(tmp_path):
 
 def test_spellings_of_a_category_are_joined_and_told(tmp_path):
     data = read(saved(tmp_path, BIRTHS.replace("Muslim", "muslim ", 1)))
-    assert data.table["religion"].nunique() == 2 and "blanks are ignored" in data.notices[0]
+    assert data.table["religion"].nunique() == 2 and "point are ignored" in data.notices[0]
 
 
 def test_blanks_can_separate_a_table_without_empty_cells(tmp_path):

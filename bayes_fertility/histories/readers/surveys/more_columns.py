@@ -78,7 +78,7 @@ class SurveyColumns:
 
     def _codes(self, names: set[str]) -> dict[str, np.ndarray]:
         """The variables as the files have them, for every row of the long table. Each file is read once."""
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for part in {id(self._columns[name][0]): self._columns[name][0] for name in names}.values():
             own = {name: self._columns[name][1] for name in sorted(names) if self._columns[name][0] is part}
             frame = part.source.read(column for slots in own.values() for column in slots.values())

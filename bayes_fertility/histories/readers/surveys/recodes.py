@@ -57,7 +57,7 @@ def _mics_education(name: str, codes: np.ndarray, labels: Mapping[float, str], n
     if len(meanings.SCHOOLING.of_labels(labels)) > 1:
         return Decoder(meanings.SCHOOLING, {9: None})(name, codes, labels, note)
     first = 0 if (codes == 0).any() or 0 in labels else 1  # round 6 counts from 0
-    levels = dict(enumerate(("none", "primary", "secondary", "higher", "higher"), first))
+    levels: Convention = dict(enumerate(("none", "primary", "secondary", "higher", "higher"), first))
     note(
         f'"{name}" has no labels that can be read, so {first} is taken as no education, {first + 1} as '
         f"primary, {first + 2} as secondary and {first + 3} or {first + 4} as higher. Check your survey's "
