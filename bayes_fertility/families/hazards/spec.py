@@ -16,7 +16,7 @@ from bayes_fertility.spec.simulation import MothersSimulation, Share
 GESTATION = 9  # months. No birth comes sooner after another, and a death acts on births this much later.
 MAX_MONTHS = 600
 # A term in one of these is 0 where the variable has no value.
-MAY_BE_ABSENT = frozenset({"preceding_interval", "following_interval"})
+MAY_BE_ABSENT = frozenset({"preceding_interval", "mean_interval", "following_interval"})
 OF_HISTORIES = ("follow_children", "birth_pieces", "windows", "heaped_deaths")
 OF_EPISODES = ("frailty", "split_at", "sample", "unit")
 

@@ -96,6 +96,13 @@ class Children:
         return np.where(self.first_born, np.nan, self.born - self.born[self.first_twin - 1])
 
     @cached_property
+    def mean_interval(self) -> np.ndarray:
+        """Of the mother's intervals up to this birth."""
+        deliveries = np.cumsum(self.first_twin == np.arange(len(self)))
+        intervals = np.where(self.first_born, np.nan, deliveries - deliveries[self.eldest])
+        return (self.born - self.born[self.eldest]) / intervals
+
+    @cached_property
     def previous_died(self) -> np.ndarray:
         """The date of the first death among the children of the delivery before."""
         return np.where(self.first_born, NEVER, self.delivery_died[self.first_twin - 1])

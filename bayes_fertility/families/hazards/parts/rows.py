@@ -21,7 +21,7 @@ MAX_ROWS = 50_000_000
 AGE_STARTS = (0, 1, 6, 12, 24, 36, 60)
 AGE_GROUPS = ("0", "1-5", "6-11", "12-23", "24-35", "36-59", "60+")
 
-_OF_A_CHILD = frozenset({"female", "multiple", "order", "first_born", "preceding_interval"})
+_OF_A_CHILD = frozenset({"female", "multiple", "order", "first_born", "preceding_interval", "mean_interval"})
 _SHARED = _OF_A_CHILD | {"age_at_first_birth", "mother_age", "year", "years_ago", "month"}
 _RUNNING = frozenset({"months_since_birth", "mother_age", "year", "years_ago"})
 SURVIVORS = frozenset({"surviving_boys", "surviving_girls"})
