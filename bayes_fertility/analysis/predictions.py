@@ -87,6 +87,7 @@ def predict(
     }
     if problems := [text for text, holds in checks.items() if not holds]:
         raise InputError.listing(fit.spec.name, problems)
+    fit.require_sound("predictions")
     settings, notices = settings_of(fit, woman or {})
     if mother is not None:
         subjects = mother_in(fit, fitted_table(fit, simulation.data_of(fit, data)), mother, settings)

@@ -1,6 +1,5 @@
 """Terminal output. Text is never read as markup, since labels come from users' files."""
 
-import re
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayes_fertility.common.display import cell
+from bayes_fertility.common.display import cell, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,11 +20,9 @@ Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Also replace files that no earlier run of this command wrote.")
 ]
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
 
 def _text(text: str, style: str = "") -> Text:
-    return Text(_CONTROL.sub("?", text), style=style)
+    return Text(printable(text), style=style)
 
 
 def say(text: str, style: str = "") -> None:

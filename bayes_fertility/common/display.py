@@ -1,6 +1,7 @@
 """Numbers, tables and results as people read them. Text from users' files stays text."""
 
 import html
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,11 @@ def cell(value: Any) -> str:
     if abs(value) >= 1000 or (value.is_integer() and abs(value) > 1):
         return f"{value:,.0f}"
     return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+
+
+def printable(text: str) -> str:
+    """Without the control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def some_of(names: Sequence[object]) -> str:

@@ -2,16 +2,29 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
+from rich.text import Text
+
+from bayes_fertility.common.display import printable
 
 Progress = Callable[[str, int, int | None], None]  # the stage, the steps done, and their total if known
 
 _LOG_SECONDS = 15
+
+
+class Caution(str):
+    """A notice that shouldn't wait until a long job has ended. Given as a stage, it is printed to stay."""
+
+
+def announce(progress: Progress, notices: Iterable[str]) -> None:
+    for text in notices:
+        if isinstance(text, Caution):
+            progress(text, 0, None)
 
 
 def no_progress(stage: str, done: int, total: int | None) -> None:
@@ -31,6 +44,9 @@ def progress_display(shown: bool = True) -> Iterator[Progress]:
             task = bar.add_task("", total=None)
 
             def update(stage: str, done: int, total: int | None) -> None:
+                if isinstance(stage, Caution):
+                    console.print(Text(f"Note: {printable(stage)}", "yellow"), soft_wrap=True)
+                    return
                 bar.tasks[0].total = total  # `update` can't make a known total unknown again
                 bar.update(task, description=stage, completed=done)
 
@@ -45,9 +61,11 @@ class _Log:
 
     def __call__(self, stage: str, done: int, total: int | None) -> None:
         name = stage.partition(" (")[0]
-        if name != self._stage or time.monotonic() > self._due:
+        stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+        if isinstance(stage, Caution):
+            print(f"Note: {printable(stage)}", file=stream, flush=True)
+        elif name != self._stage or time.monotonic() > self._due:
             self._stage, self._due = name, time.monotonic() + _LOG_SECONDS
-            stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
             print(
                 f"{stage}: {done:,} of {total:,}" if done and total else f"{stage}...",
                 file=stream,

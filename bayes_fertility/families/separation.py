@@ -1,16 +1,56 @@
-"""Checks, before fitting, that the spells can give every coefficient a finite estimate."""
+"""Checks, before fitting, that the data can give every coefficient a finite estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
+from bayes_fertility.common.display import some_of
+from bayes_fertility.common.progress import Caution
 from bayes_fertility.errors import DataError
+from bayes_fertility.families.base import Method
 from bayes_fertility.histories import Spells
+from bayes_fertility.histories.missing import AnyData
 from bayes_fertility.spec.design import Design
+from bayes_fertility.spec.formula import level_name
 
 REMEDY = "Merge that group with another, or take the term out of the model."
+
+
+def refuse_or_caution(data: AnyData, method: Method, problems: Iterable[str]) -> AnyData:
+    """Maximum likelihood has no estimate under separation. NUTS has one, but it is the prior's."""
+    problems = list(problems)
+    if method == "ml" and problems:
+        ending = f"Maximum likelihood has no finite estimate. {REMEDY} Or fit by NUTS, whose priors bound it."
+        raise DataError.listing(data.source, [f"{problem} {ending}" for problem in problems])
+    for problem in problems:
+        data = data.with_notice(Caution(f"{problem} The estimate's size rests on the prior. {REMEDY}"))
+    return data
+
+
+def separation(
+    equation: str, design: Design, frame: Any, events: np.ndarray, rows: str, never: str, always: str = ""
+) -> list[str]:
+    """A sentence for a group of rows without ``events``, and given ``always``, for one with nothing else.
+
+    The words fill in "none of these 12 ``rows`` ``never``", as in "children" and "died".
+    """
+    problems = []
+    for outcome, verb in [(events, never), *[(~events, always)] * bool(always)]:
+        group, terms = without_events(design, outcome)
+        if group.any():
+            problems.append(
+                f"{equation}: in {_name_of(frame, group, terms)}, none of the {group.sum():,} {rows} {verb} "
+                f"(separation), which affects {quoted(terms)}."
+            )
+    if always and not problems:
+        problems += [
+            f'{equation}: "{term}" alone tells which of the {rows} {never} (separation).'
+            for term in _dividing(design, events)
+        ]
+    return problems
 
 
 def require_events(spells: Spells, designs: Mapping[str, Design]) -> None:
@@ -20,9 +60,15 @@ def require_events(spells: Spells, designs: Mapping[str, Design]) -> None:
     """
     closed = spells.table["closed"].to_numpy(bool)
     if not closed.any():
+        remedy = (
+            "An interval is closed by the same mother's next birth: check the mothers' identifiers, and that "
+            "the file has all their births."
+            if spells.of_histories
+            else "Check that `closed` is 1 for a birth and 0 for an open interval."
+        )
         raise DataError(
             f"{spells.source}: none of the {len(closed):,} spells ends in a birth, so there are no events "
-            "to fit. Check that `closed` is 1 for a birth and 0 for an open interval."
+            f"to fit. {remedy}"
         )
     problems = []
     for equation, design in designs.items():
@@ -38,7 +84,7 @@ def require_events(spells: Spells, designs: Mapping[str, Design]) -> None:
 
 
 def quoted(terms: list[str]) -> str:
-    return ", ".join(f'"{term}"' for term in terms)
+    return some_of([f'"{term}"' for term in terms])
 
 
 def without_events(design: Design, closed: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -50,15 +96,14 @@ def without_events(design: Design, closed: np.ndarray) -> tuple[np.ndarray, list
     nothing: tuple[np.ndarray, list[str]] = np.zeros(len(closed), bool), []
     design = design.unpenalised
     size = len(design.terms)
-    if not size or closed.all():
+    if not size or closed.all() or not closed.any():
         return nothing
-    units = np.eye(size)
-    origin = np.array([design.predict(unit)[closed].mean() for unit in units])
-    scale = np.array([design.predict(unit).std() for unit in units])
+    origin = design.pull_back(closed / closed.sum())
+    scale = np.sqrt(np.maximum(np.diag(design.covariance), 0))
     varies = scale > 1e-12
     if not varies.any():
         return nothing
-    basis = units[varies] / scale[varies, None]
+    basis = np.eye(size)[varies] / scale[varies, None]
 
     def centred(direction: np.ndarray) -> np.ndarray:
         return design.predict(direction) - origin @ direction
@@ -78,12 +123,27 @@ def without_events(design: Design, closed: np.ndarray) -> tuple[np.ndarray, list
     return (moves @ best.x > 1e-3) & ~closed, list(terms)
 
 
-def _name_of(table: pd.DataFrame, group: np.ndarray, terms: list[str]) -> str:
+def _dividing(design: Design, events: np.ndarray) -> list[str]:
+    """The terms with a threshold that has all events on one side, and all other rows on the other."""
+    design, found = design.unpenalised, []
+    if events.all() or not events.any():
+        return []
+    hits, misses = np.flatnonzero(events), np.flatnonzero(~events)
+    for term, unit in zip(design.terms, np.eye(len(design.terms)), strict=True):
+        column = design.predict(unit)
+        a, b = column[hits], column[misses]
+        if np.ptp(column) > 0 and (a.max() <= b.min() or b.max() <= a.min()):
+            found.append(term)
+    return found
+
+
+def _name_of(frame: Any, group: np.ndarray, terms: list[str]) -> str:
     """The group in the data's own words, if the values of one variable pick it out."""
-    for name in table.columns:
+    for name in frame.keys():  # noqa: SIM118 (a frame need not be iterable)
         if any(name in term for term in terms):
-            values = table[name][group].unique()
-            if len(values) <= 5 and not table[name][~group].isin(values).any():
-                shown = (f'"{value}"' if isinstance(value, str) else f"{value:g}" for value in values)
-                return f"the group {name} = {' or '.join(shown)}"
-    return "a group of spells"
+            column = pd.Series(frame[name])
+            values = column[group].unique()
+            if not column[~group].isin(values).any() and (len(values) <= 5 or column.dtype.kind == "O"):
+                shown = [f'"{value}"' if isinstance(value, str) else level_name(value) for value in values]
+                return f"the group {name} = {some_of(shown).replace('; ', ' or ')}"
+    return "one group"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_fertility.histories.tables import Data, Episodes, Histories, Spells
 from bayes_fertility.spec.expressions import Expression
-from bayes_fertility.spec.formula import Formula
+from bayes_fertility.spec.formula import Formula, term_variables
 
 AnyData = TypeVar("AnyData", Data, Histories, Spells, Episodes)
 
@@ -24,6 +24,7 @@ def complete_cases(data: AnyData, names: Iterable[str], formulas: Iterable[Formu
     guards: list[Expression] = []
     for formula in formulas:
         used |= formula.variables
+        required |= set().union(*map(term_variables, formula.groups)) - formula.guarded
         for factor in (factor for term in formula.terms for factor in term):
             if factor.guarded and factor.variables <= columns:
                 guards.append(factor)

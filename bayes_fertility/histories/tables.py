@@ -220,6 +220,11 @@ class Spells(_Table):
     minus so many months; 0 if exact). Present if known: `order`, `cluster`, `stratum`, `weight`, covariates.
     """
 
+    @property
+    def of_histories(self) -> bool:
+        """Whether they were made from births, so that the user's file has no `months` or `closed`."""
+        return {"born_earliest", "observed_until", "multiple"} <= set(self.table.columns)
+
     @classmethod
     def from_table(cls, table: pd.DataFrame, **record: Any) -> Spells:
         """Sort and fill in a table that is in these units already. Nothing is checked: `read` does that."""

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_fertility.common.progress import Progress, no_progress
+from bayes_fertility.common.progress import Progress, announce, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Method, Problem
+from bayes_fertility.families.levels import with_level_cautions
 from bayes_fertility.families.spells.effects import with_summary
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode
@@ -48,7 +49,7 @@ def prepare(spec: Spec, data: Data, method: Method = "nuts") -> Problem:
     if spec.effects.cluster and clusters < 2:
         spec = spec.changed(effects={"cluster": False})
         data = data.with_notice("The data has no clusters to tell apart, so cluster effects are left out.")
-    return family_of(spec).prepare(spec, data, method)
+    return with_level_cautions(family_of(spec).prepare(spec, data, method))
 
 
 def build(spec: Spec, data: Data, settings: Settings, extend: "Extension | None" = None) -> "pm.Model":
@@ -78,10 +79,12 @@ def estimate(
                     'A PyMC model is sampled, not maximised. Leave out method="ml" or the model.'
                 )
             likelihood, priors = _likelihood(spec, data, settings)
+            announce(progress, likelihood.problem.data.notices)
             found = by_maximum_likelihood(likelihood, settings, progress)
         else:
             model = build(spec, data, settings) if model is None else model
             likelihood, priors, settings = _unpack(model, data, settings)
+            announce(progress, likelihood.problem.data.notices)
             saved = Checkpoint(checkpoint, run_key(spec, data, settings)) if checkpoint else None
             found = by_nuts(model, settings, progress, saved, stopwatch)
         fit = _assemble(found, likelihood, priors, data, settings)
@@ -173,7 +176,7 @@ def _assemble(
         "tables": list(tables),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
     }
-    told = tuple(dict.fromkeys(notices))
+    told = tuple(dict.fromkeys(map(str, notices)))
     return Fit(problem.spec, found.idata, summary, _summarised(derived), tables, told, run, found.per_mother)
 
 

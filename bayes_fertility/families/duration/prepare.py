@@ -12,7 +12,7 @@ from bayes_fertility.families.base import Equation, Method, Problem, Scalar
 from bayes_fertility.families.duration.kernel.likelihood import build_kernel
 from bayes_fertility.families.duration.parts.timeline import Timeline, switch_dates, timeline_of
 from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.families.separation import require_events
+from bayes_fertility.families.separation import refuse_or_caution, require_events, separation
 from bayes_fertility.families.spells.intervals import bounds, counts_of, mother_index, spells_of
 from bayes_fertility.histories import Data, Histories, Spells
 from bayes_fertility.histories.tables import FILE_ROW
@@ -43,6 +43,10 @@ def prepare(spec: DurationSpec, data: Data, method: Method = "nuts") -> Problem:
     switched = {"interval": design("interval", frame[: len(mother)])} if len(spell) > len(mother) else {}
     require_events(spells, designs | switched)
     _require_spread(spec, spells, timeline)
+    if "stopping" in designs:
+        is_open = spells.table["closed"].to_numpy() == 0
+        found = separation("stopping", designs["stopping"], spells.table, is_open, "spells", "is open")
+        spells = refuse_or_caution(spells, method, found)
 
     log_time = np.log((timeline.lower + timeline.upper)[timeline.closed] / 2)
     weibull = spec.distribution == "weibull"
@@ -177,7 +181,10 @@ def _after_the_shift(spec: DurationSpec, spells: Spells) -> Spells:
     limit = f"at or before the shift of {spec.shift:g}" if spec.shift else "at time 0"
     cause = f"a closed spell ends {limit}, where the model allows no birth, in {_rows(spells, early)}"
     if spells.kind == "table":
-        remedy = "Correct those spells, give them a `window`" + (", or lower `shift`." if spec.shift else ".")
+        remedy = "Correct those spells, give them a `window`"
+        remedy = ("Correct the dates of those births" if spells.of_histories else remedy) + (
+            ", or lower `shift`." if spec.shift else "."
+        )
         raise DataError(f"{spells.source}: {cause}. {remedy}")
     notice = f"Mothers are excluded because {cause}."
     return spells.exclude(early, f"a closed spell {limit}").with_notice(notice)
@@ -191,7 +198,7 @@ def _require_spread(spec: DurationSpec, spells: Spells, timeline: Timeline) -> N
         births = timeline.upper[own & timeline.closed]
         if not len(births) or births.min() == timeline.upper[own].max():
             cause = "all its births come at one time" if len(births) else "no events in that group"
-            remedy = "Merge it with another, or take out `shape_by`." if ending else "Check `months`."
+            remedy = "Merge it with another, or take out `shape_by`." if ending else "Check the times."
             problems.append(f'"{spec.shape_term}{ending}" can\'t be estimated: {cause}. {remedy}')
     if "stopping" in spec.equations and timeline.closed.all():
         problems.append("every spell ends in a birth, so nobody stops. Take out the `stopping` equation.")

@@ -16,7 +16,7 @@ from bayes_fertility.families.hazards.parts.episodes import (
 from bayes_fertility.families.hazards.parts.histories import Sample
 from bayes_fertility.families.hazards.parts.outcomes import Outcomes
 from bayes_fertility.families.hazards.spec import HazardsSpec
-from bayes_fertility.families.separation import REMEDY, quoted, without_events
+from bayes_fertility.families.separation import refuse_or_caution, separation
 from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
 from bayes_fertility.histories import Data, Episodes, Histories
 from bayes_fertility.spec import Prior
@@ -44,9 +44,8 @@ def _of_histories(sample: Sample, method: Method) -> Problem:
         rows, outcomes[name], notices = sample.rows(name)
         for notice in notices:
             data = data.with_notice(notice)
-        equations[name] = _equation(
-            spec, name, rows.frame, outcomes[name], TYPICAL[name], data.source, method
-        )
+        equations[name] = _equation(spec, name, rows.frame, outcomes[name], TYPICAL[name], data.source)
+        data = refuse_or_caution(data, method, _separation(name, equations[name], rows.frame, outcomes[name]))
         events, months = ("closed", "woman_months") if name == "birth" else ("deaths", "child_months")
         counts |= {events: outcomes[name].event.sum(), months: rows.months.sum()}
     return _problem(spec, data, equations, outcomes, counts)
@@ -58,28 +57,25 @@ def _of_episodes(spec: HazardsSpec, data: Episodes, method: Method) -> Problem:
     (name,), table = spec.equations, data.table
     outcomes = episode_outcomes(table)
     rate = outcomes.event.sum() / outcomes.survived.sum()
-    equation = _equation(spec, name, table, outcomes, rate, data.source, method)
+    equation = _equation(spec, name, table, outcomes, rate, data.source)
+    data = refuse_or_caution(data, method, _separation(name, equation, table, outcomes))
     counts = {"episodes": len(table), "events": outcomes.event.sum()}
     return _problem(spec, data, {name: equation}, {name: outcomes}, counts)
 
 
 def _equation(
-    spec: HazardsSpec, name: str, frame: Any, outcomes: Outcomes, typical: float, source: str, method: Method
+    spec: HazardsSpec, name: str, frame: Any, outcomes: Outcomes, typical: float, source: str
 ) -> Equation:
     if not outcomes.event.any():
         raise DataError(
             f"{source} has no {name} for the {name} equation to fit. Check the data, or take it out."
         )
     design = Design.build(spec.formulas[name], frame, f"{source}: {name}")
-    if method == "ml":
-        group, terms = without_events(design, outcomes.window > 0)
-        if group.any():
-            raise DataError(
-                f"{source}: {name}: a group with {outcomes.survived[group].sum():,.0f} {spec.unit} at risk "
-                f"has no {name} (separation), so maximum likelihood can't estimate {quoted(terms)}. {REMEDY} "
-                "Or fit by NUTS, whose priors keep it finite."
-            )
     return Equation(design, outcomes.mother, intercept=float(np.log(typical)))
+
+
+def _separation(name: str, equation: Equation, frame: Any, outcomes: Outcomes) -> list[str]:
+    return separation(name, equation.design, frame, outcomes.window > 0, "episodes", f"ends in a {name}")
 
 
 def _problem(

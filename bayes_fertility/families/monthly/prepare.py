@@ -12,7 +12,7 @@ from bayes_fertility.families.monthly.kernel.likelihood import MonthlyKernel
 from bayes_fertility.families.monthly.parts.rows import Outcomes, rows_of
 from bayes_fertility.families.monthly.parts.sample import setting_of, usable
 from bayes_fertility.families.monthly.spec import MonthlySpec
-from bayes_fertility.families.separation import REMEDY, quoted, without_events
+from bayes_fertility.families.separation import refuse_or_caution, separation
 from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
 from bayes_fertility.histories import Data, Histories
 from bayes_fertility.spec.design import Design
@@ -42,8 +42,7 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
             ("mortality", rows.children, outcomes.child_woman),
         ]
     }
-    if method == "ml":
-        _require_finite_estimates(equations, outcomes, data.source)
+    data = refuse_or_caution(data, method, _separation(equations, rows))
 
     def conditional(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
         from bayes_fertility.families.monthly.model import add_likelihood
@@ -70,30 +69,21 @@ def _require_events(spec: MonthlySpec, outcomes: Outcomes, source: str) -> None:
     if not 0 < outcomes.died.sum() < len(outcomes.died):
         problems.append(
             f"{outcomes.died.sum():,.0f} of the {len(outcomes.died):,} children who were followed for "
-            f"{spec.death_before} months died before then, so mortality can't be estimated. Check `death_age`"
+            f"{spec.death_before} months died before then, so mortality can't be estimated. "
+            "Check the ages at death"
         )
     if problems:
         raise DataError.listing(source, problems)
 
 
-def _require_finite_estimates(equations: Mapping[str, Equation], outcomes: Outcomes, source: str) -> None:
-    """Refuse separation, which only a prior can bound."""
+def _separation(equations: Mapping[str, Equation], rows: Any) -> list[str]:
+    outcomes, (birth, death) = rows.outcomes, (equations[name].design for name in ("birth", "mortality"))
     born = np.zeros(len(outcomes.month_woman), dtype=bool)
     born[outcomes.window_first] = born[outcomes.window_last] = True
-    problems = []
-    for equation, events, what in [
-        ("birth", born, "months has a birth"),
-        ("mortality", outcomes.died > 0, "children died"),
-        ("mortality", outcomes.died == 0, "children survived"),
-    ]:
-        group, terms = without_events(equations[equation].design, events)
-        if group.any():
-            problems.append(
-                f"{equation}: none of a group of {group.sum():,} {what} (separation), so maximum likelihood "
-                f"can't estimate {quoted(terms)}. {REMEDY} Or fit by NUTS, whose priors keep it finite."
-            )
-    if problems:
-        raise DataError.listing(source, problems)
+    return [
+        *separation("birth", birth, rows.months, born, "months", "has a birth"),
+        *separation("mortality", death, rows.children, outcomes.died > 0, "children", "died", "survived"),
+    ]
 
 
 def _counts(spec: MonthlySpec, data: Histories, outcomes: Outcomes) -> dict[str, int]:

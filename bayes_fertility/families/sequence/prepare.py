@@ -1,6 +1,6 @@
 """A sequence spec applied to birth histories."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.special import logit, ndtri
 
 from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.families.base import Equation, Method, Problem, Scalar
+from bayes_fertility.families.separation import refuse_or_caution, separation
 from bayes_fertility.families.sequence.kernel.layout import arrange
 from bayes_fertility.families.sequence.kernel.likelihood import SequenceKernel
 from bayes_fertility.families.sequence.kernel.quadrature import Quadrature
@@ -33,7 +34,7 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
     outcomes = outcomes_of(spec, data, births)
     if not outcomes["closed"].any():
         raise DataError(
-            f"{data.source}: no mother has a second birth, so there is no interval. Check `mother`."
+            f"{data.source}: no mother has a second birth, so there is no interval. Check their identifiers."
         )
     for problem in _alike_in_fate(spec, outcomes):
         if method == "ml":
@@ -56,6 +57,9 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
             f"Intervals with an uncertain date are interval-censored: {counts['windows']:,}."
         )
 
+    equations = _equations(spec, data.source, births, rows)
+    data = refuse_or_caution(data, method, _separation(spec, equations, births, rows))
+
     is_logit, goes_on = spec.mortality_errors == "logit", "continuation" in spec.equations
     quadrature = Quadrature.coarsest(
         spec.effects.mother, goes_on, series=not is_logit or spec.first_loading != "free"
@@ -64,7 +68,7 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
         spec=spec,
         data=data,
         mothers=mothers.reset_index(drop=True),
-        equations=_equations(spec, data.source, births, rows),
+        equations=equations,
         scalars=(SIGMA, KAPPA) if counts["sterilised"] else (SIGMA,),
         effects=spec.effect_structure,
         kernel=SequenceKernel(layout, is_logit, goes_on, quadrature),
@@ -98,10 +102,29 @@ def _alike_in_fate(spec: SequenceSpec, outcomes: pd.DataFrame) -> list[str]:
     groups = {"first-born": observed["order"] == 0, "later-born": observed["order"] > 0}
     return [
         f"{'All' if died.any() else 'None'} of the {len(died):,} {name} children died before "
-        f"{_months(spec)}: check `death_age` (completed months; empty while alive) and `death_before`."
+        f"{_months(spec)}: check the ages at death, in completed months, and the spec's `death_before`."
         for name, group in groups.items()
         if (died := observed["died"][group]).nunique() == 1
     ]
+
+
+def _separation(
+    spec: SequenceSpec,
+    equations: Mapping[str, Equation],
+    births: pd.DataFrame,
+    rows: Mapping[str, pd.DataFrame],
+) -> Iterator[str]:
+    death = ("died", "children", f"died before {_months(spec)}", "survived")
+    words = {
+        "mortality": death,
+        "first_mortality": death,
+        "interval": ("closed", "intervals", "ends in a birth", ""),
+        "continuation": ("closed", "births", "was followed by another", "was a mother's latest"),
+    }
+    for name, outcomes in rows.items():
+        frame = births[sorted(spec.formulas[name].variables)].iloc[outcomes.index]
+        events, *rest = words[name]
+        yield from separation(name, equations[name].design, frame, outcomes[events].to_numpy(bool), *rest)
 
 
 def _months(spec: SequenceSpec) -> str:

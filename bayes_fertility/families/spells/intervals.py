@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError, suggest
+from bayes_fertility.families.spells.entry import with_entry_caution
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Data, Histories, Spells
 from bayes_fertility.histories.missing import complete_cases
@@ -47,7 +48,9 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
         known -= set() if "female" in data.table else {*NEED_SEX, "only_boys"} - set(data.available)
     _require_sample_variables(spec, known, data.source)
     require_variables(data.source, spec.formulas, known - {"months", "closed"})
-    spells = intervals(spec, data) if isinstance(data, Histories) else data
+    spells = (
+        intervals(spec, data) if isinstance(data, Histories) else with_entry_caution(data, wanted | set(also))
+    )
     spells = _in_sample(spec, spells)
     if spells.table.empty:
         reasons = "; ".join(f"{count:,} for {reason}" for reason, count in spells.dropped.items())

@@ -15,6 +15,7 @@ from bayes_fertility.errors import DataError
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.fits import folder, netcdf
 from bayes_fertility.inference.fits.compatibility import let_arviz_read_trees
+from bayes_fertility.inference.fits.soundness import faults_of_an_old_fit
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.parameters import Key, key_index
 
@@ -78,6 +79,23 @@ class Fit:
             f"Converged: R-hat at most {run['max_r_hat']:.3f}, bulk ESS at least {run['min_ess_bulk']:,.0f} "
             f"and no divergences, in {run['chains']} chains of {run['draws']:,} draws."
         )
+
+    @cached_property
+    def faults(self) -> tuple[str, ...]:
+        """Why nothing can be computed from a maximum-likelihood fit. Empty for a sound one, and for NUTS."""
+        if self.method != "ml":
+            return ()
+        if not self.converged:
+            return tuple(self.run["failures"])
+        return () if "ran_away" in self.run else tuple(faults_of_an_old_fit(self.point, self.notices))
+
+    def require_sound(self, results: str) -> None:
+        """Refuse to compute ``results``, such as "scenarios", from estimates that are at no maximum."""
+        if self.faults:
+            raise DataError(
+                f"The fit of {self.spec.label} to {self.run['source']} has not converged to a maximum, so it "
+                f"gives no {results}. {' '.join(self.faults)}"
+            )
 
     def require_same_data(self, data: Data) -> None:
         if data.digest != self.run["digest"]:

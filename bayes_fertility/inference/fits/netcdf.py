@@ -3,11 +3,13 @@
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Final
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +20,7 @@ from bayes_fertility.spec import Spec, parse_spec
 FORMAT_VERSION = 1
 # The one that pyproject.toml installs. Each reads what the other writes.
 ENGINE: Final = "h5netcdf" if sys.version_info < (3, 15) else "netcdf4"
+_TYPES = re.compile(r"(u?int|float)(8|16|32|64)|bool(ean)?|object", re.IGNORECASE)
 
 
 def write(
@@ -32,6 +35,7 @@ def write(
 ) -> None:
     tree = tree.copy()
     home = spec.home if spec.published else ""  # only published tables are found by a path
+    fixed = {"/summary": summary, "/derived": derived}
     encoded = {
         "spec": {"name": spec.name, "variant": spec.variant, "changes": spec.changes, "home": home},
         "run": as_json(run),
@@ -39,6 +43,8 @@ def write(
         "summary": _columns(summary),
         "derived": _columns(derived),
         "tables": {name: _columns(table) for name, table in tables.items()},
+        # Added within format 1: a reader that doesn't know it loses only what JSON does.
+        "shapes": {name: _shape(table) for name, table in {**tables, **fixed}.items()},
     }
     tree.attrs = {
         "format_version": FORMAT_VERSION,
@@ -75,12 +81,15 @@ def read(path: Path) -> dict[str, Any]:
             tree = opened.load()
         tree.attrs = {}
         about = json.loads(attrs["spec"])
+        shapes = json.loads(attrs.get("shapes", "{}"))
         parts = {
             "spec": parse_spec(attrs["spec_toml"], **about | {"changes": tuple(about["changes"])}),
             "tree": tree,
-            "summary": pd.DataFrame(json.loads(attrs["summary"])),
-            "derived": pd.DataFrame(json.loads(attrs["derived"])),
-            "tables": {name: pd.DataFrame(table) for name, table in json.loads(attrs["tables"]).items()},
+            "summary": _table(json.loads(attrs["summary"]), shapes.get("/summary")),
+            "derived": _table(json.loads(attrs["derived"]), shapes.get("/derived")),
+            "tables": {
+                name: _table(table, shapes.get(name)) for name, table in json.loads(attrs["tables"]).items()
+            },
             "notices": tuple(json.loads(attrs["notices"])),
             "run": json.loads(attrs["run"]),
         }
@@ -96,4 +105,28 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
-    return {str(name): [None if v is pd.NA else v for v in column.tolist()] for name, column in table.items()}
+    def plain(value: Any) -> Any:
+        return None if value is pd.NA else value.item() if isinstance(value, np.generic) else value
+
+    return {str(name): list(map(plain, column.tolist())) for name, column in table.items()}
+
+
+def _shape(table: pd.DataFrame) -> dict[str, Any]:
+    """What the columns' values don't tell: the rows of a table without columns, and the columns' types."""
+    kinds = {
+        str(name): column.cat.categories.tolist() if column.dtype == "category" else str(column.dtype)
+        for name, column in table.items()
+    }
+    return {"rows": len(table), "types": kinds}
+
+
+def _table(columns: dict[str, list[Any]], shape: dict[str, Any] | None) -> pd.DataFrame:
+    if not columns:  # the median woman of a model without covariates, which release 0.1.0 saved bare
+        return pd.DataFrame(index=range(min(shape["rows"], 1) if shape else 1))
+    table = pd.DataFrame(columns)
+    for name, kind in (shape["types"] if shape else {}).items():
+        if isinstance(kind, list):
+            table[name] = pd.Categorical(columns[name], kind)
+        elif _TYPES.fullmatch(kind):
+            table[name] = pd.Series(columns[name], dtype=kind)
+    return table

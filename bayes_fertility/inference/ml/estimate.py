@@ -48,6 +48,7 @@ def by_maximum_likelihood(likelihood: Likelihood, settings: Settings, progress: 
         )
     run = {
         "log_likelihood": found.log_likelihood,
+        "ran_away": [],
         "divergences": 0,
         "min_ess_bulk": None,
         "max_r_hat": None,

@@ -40,7 +40,9 @@ def fitted_histories(spec: SequenceSpec, data: Data) -> Histories:
     if spec.sterilisation == "female" and uses_sterilisation(spec, data):
         data = _only_female_sterilisation(data)
     if data.table.empty:
-        raise DataError(f"{data.source}: no mother of single births is left to fit. Check the column `born`.")
+        raise DataError(
+            f"{data.source}: no mother of single births is left to fit. Check the dates of birth."
+        )
     data = complete_cases(data, names, spec.formulas.values())
     data = data.complete(["sterilised"] * uses_sterilisation(spec, data))
     if spec.sterilisation and "continuation" not in spec.equations and _any_sterilised(data):

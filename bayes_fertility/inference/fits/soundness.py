@@ -1,0 +1,38 @@
+"""When a maximum-likelihood estimate is no estimate. Its normal approximation then describes nothing."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from bayes_fertility.spec.parameters import LEVELS, Key
+
+# Random effects act on a log, logit or probit. At an sd of 10, nine in ten women are at 0 or 1 already, and
+# the likelihood has all but reached its limit. `theta` is the ratio of two such effects.
+LIMIT = 10.0
+_OLD_FLAT = "The likelihood is flat in "
+_OLD_QUADRATURE = "The quadrature errs by about "
+
+
+def past_the_limit(point: pd.Series) -> list[Key]:
+    return [
+        (equation, term)
+        for (equation, term), value in point.items()
+        if (term == "theta" or (equation in LEVELS and term.startswith("sd("))) and not abs(value) <= LIMIT
+    ]
+
+
+def faults_of_an_old_fit(point: pd.Series, notices: Iterable[str]) -> list[str]:
+    """Release 0.1.0 called these converged, and kept at most a notice of them."""
+    faults = [f"{': '.join(key)} has run away, to {point[key]:.3g}." for key in past_the_limit(point)]
+    coefficients = [
+        ": ".join(key)
+        for key in point.index
+        if key[0] not in LEVELS and not re.match("frailty_variance|kappa|theta", key[1])
+    ]
+    for text in notices:
+        if text.startswith(_OLD_QUADRATURE):
+            faults.append(text)
+        elif text.startswith(_OLD_FLAT) and (flat := [name for name in coefficients if f" {name}" in text]):
+            faults.append(f"The data give no finite estimate of {'; '.join(flat)}.")
+    return faults
