@@ -21,6 +21,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from arviz_stats.ecdf_utils import simulate_confidence_bands
+from bayes_fertility.inference.model import parts_of
 from calibration_designs import DESIGNS
 from matplotlib.figure import Figure
 from scipy import stats
@@ -32,11 +33,10 @@ from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import DataError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Equation, Inputs, Kernel, Outputs, Problem
+from bayes_fertility.families.likelihood import ParameterLayout
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import Settings, build, estimate, fitting, hyperpriors, prepare
 from bayes_fertility.inference.fits import Fit
-from bayes_fertility.inference.likelihood import ParameterLayout
-from bayes_fertility.inference.model import parts_of
 from bayes_fertility.inference.sampling import density
 from bayes_fertility.output.plots.checks import short_label
 from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, grid, plain, save, styled

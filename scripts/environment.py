@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -35,8 +36,13 @@ def run(*arguments: str, extra: str = "", folder: Path | None = None) -> int:
 
 
 def sample(model: str) -> int:
-    """`bayes-fertility fit MODEL` with this script's arguments, by default into out/MODEL."""
+    """`bayes-fertility fit` of models/MODEL.py, with this script's arguments, by default into out/MODEL."""
     arguments = sys.argv[1:]
     if not any(argument.startswith(("-o", "--output")) for argument in arguments):
         arguments += ["-o", str(Path("out", model))]
+    file = ROOT / "models" / f"{model.replace('-', '_')}.py"
+    if "--all-variants" in arguments or re.search(r"--method[ =]ml\b", " ".join(arguments)):
+        print(f"This fits the spec, so any edits to {file.name} have no effect.")
+    elif not any(argument.startswith("--model-file") for argument in arguments):
+        arguments += ["--model-file", str(file)]
     return run("-m", "bayes_fertility", "fit", model, *arguments)

@@ -19,6 +19,7 @@ spec
 histories
 histories.readers
 families.base
+families.likelihood
 blocks
 families
 inference.fits
@@ -27,7 +28,7 @@ analysis
 output
 workflows
 api
-cli models plots readers
+cli distributions models plots readers
 __init__ __main__
 """.strip().splitlines()
 RANK = {name: rank for rank, line in enumerate(LAYERS) for name in line.split()}

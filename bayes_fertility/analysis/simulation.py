@@ -122,7 +122,8 @@ def data_of(fit: "Fit", data: Data | None = None) -> Data:
         # A fit's spec may have been changed before its data was simulated, or after.
         written = twin_of.partition(":")[2] or None
         specs = [fit.spec.with_variant(written if written in fit.spec.variant_names else None), fit.spec]
-        candidates = (simulate(spec, seed=fit.run["seed"]) for spec in specs if spec.twin)
+        seeds = dict.fromkeys([fit.run["seed"], 0])  # a model that was built without data has the second
+        candidates = (simulate(spec, seed=seed) for seed in seeds for spec in specs if spec.twin)
         data = next((sample for sample in candidates if sample.digest == fit.run["digest"]), None)
     if data is None:
         raise DataError(

@@ -50,6 +50,16 @@ def fit(
     weighted: Weighted = False,
     rain: Annotated[Path | None, typer.Option(metavar="FILE", help="Rain by region and month.")] = None,
     overwrite: Overwrite = False,
+    sampler: Annotated[
+        Literal["builtin", "nutpie", "pymc"],
+        typer.Option(help="Whose NUTS draws. The built-in is the fastest."),
+    ] = "builtin",
+    model_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.py", help="Run this Python file, and sample the model that its build() returns."
+        ),
+    ] = None,
     reading: Any = None,
 ) -> None:
     """Fit a model, compare it with its paper, and write a report. Run again, an interrupted fit goes on."""
@@ -60,11 +70,14 @@ def fit(
     from bayes_fertility.inference.fits import folder
     from bayes_fertility.spec import load_spec
     from bayes_fertility.workflows.fitting import fit_into, fit_variants, saved_without_report
+    from bayes_fertility.workflows.model_files import build_from
 
-    settings = Settings(method, formulation, draws, chains, seed, weighted)
+    settings = Settings(method, formulation, draws, chains, seed, weighted, sampler=sampler)
     spec = load_spec(model, variant)
     if variant and all_variants:
         raise InputError("--variant and --all-variants exclude each other. Keep one.")
+    if model_file and (all_variants or method == "ml"):
+        raise InputError("--model-file gives one model for NUTS. Leave out --all-variants and --method ml.")
     if rain and not data:
         raise InputError("--rain needs DATA: simulated data has its own rain.")
     before = folder.stamp(output)
@@ -80,7 +93,8 @@ def fit(
                     table = fit_variants(output, spec, given, settings, overwrite, progress)
                 else:
                     source = given or simulation.simulate(spec, seed=seed)
-                    result = fit_into(output, spec, source, settings, overwrite, progress)
+                    built = build_from(model_file, spec, source, settings) if model_file else None
+                    result = fit_into(output, spec, source, settings, overwrite, progress, built)
     except KeyboardInterrupt:
         if folder.stamp(output) != before:
             complain(f"Interrupted. {saved_without_report(output)}")

@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
 def shipped(folder: Literal["models", "data"]) -> Path:
     """The folder of specs or of published tables: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).parents[1]
-    return package / folder if (package / folder).is_dir() else package.parent / folder
+    return package / folder if (package / "data").is_dir() else package.parent / folder
 
 
 def scratch_name(name: str = "") -> str:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from bayes_fertility.blocks.assembly import Extension
+    from bayes_fertility.blocks.sample import Sample
     from bayes_fertility.families.base import Derived, Method, Problem
     from bayes_fertility.families.scenarios import Simulator
     from bayes_fertility.families.spells.forecast import Curves
@@ -40,6 +42,10 @@ class Family:
                 'birth histories or spells, or fit a spec with family = "hazards".'
             )
         return self.file("prepare").prepare(spec, data, method)
+
+    def add_model(self, sample: Sample, extend: Extension | None) -> None:
+        """Add the spec's priors and likelihood to the PyMC model in context."""
+        self.file("model").add_model(sample, extend)
 
     def derive(self, problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
         """``point`` is the posterior mean or the estimate; ``draws`` has a few hundred rows."""

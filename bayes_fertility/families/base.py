@@ -7,7 +7,7 @@ NUTS and maximum likelihood are written once, for every `Problem`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
@@ -36,6 +36,8 @@ class Equation:
     # Variance of a binary equation's error (probit 1, logit pi^2 / 3). Such an equation is sampled on
     # the scale averaged over mothers.
     error_variance: float | None = None
+    # Parameters of its priors that are reported under it. Each is the model's variable `EQUATION.TERM`.
+    hyperparameters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Inputs:
     # has no mother effects.
     loadings: np.ndarray
     weights: np.ndarray  # per mother
-    mother_z: np.ndarray  # per mother if `Problem.samples_mothers`, else empty
+    mother_z: Any = None  # unused
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,13 @@ class Outputs:
     eta: Mapping[str, np.ndarray]
     scalars: np.ndarray
     loadings: np.ndarray
-    mother_z: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, inputs: Inputs, names: Iterable[str], found: tuple) -> Outputs:
+        """From what `Kernel.compiled` returns."""
+        per_mother, eta, scalars, loadings = found
+        value = float(inputs.weights @ per_mother)
+        return cls(value, per_mother, dict(zip(names, eta, strict=True)), scalars, loadings)
 
 
 class Kernel(Protocol):
@@ -85,6 +93,14 @@ class Kernel(Protocol):
     @property
     def rule(self) -> str:
         """Its quadrature in a few words, such as "5 x 7 nodes"; "exact" if it has none."""
+
+    @property
+    def compiled(self) -> tuple[Callable[..., tuple], Any]:
+        """A function that numba can call, and its first argument.
+
+        The others are a tuple of predictors in the order of the equations, the scalars, the loadings, the
+        weights and a number of threads. It returns `per_mother`, then the three kinds of gradient.
+        """
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs: ...
 
@@ -96,9 +112,10 @@ class Kernel(Protocol):
         """
 
 
-# Adds the likelihood to the PyMC model in context. It takes each equation's predictor with all effects
-# in it, the scalars by term, and each mother's weight.
-PlainLikelihood = Callable[[Mapping[str, Any], Mapping[str, Any], np.ndarray], None]
+def refined(kernel: Kernel, steps: Sequence[int]) -> Kernel:
+    for step in steps:
+        kernel = kernel.finer()[step]
+    return kernel
 
 
 @dataclass(frozen=True)
@@ -113,10 +130,9 @@ class Problem:
     scalars: tuple[Scalar, ...]
     effects: EffectStructure
     kernel: Kernel
-    plain: PlainLikelihood
+    outcomes: Any  # in the form that the family's distribution reads
     counts: Mapping[str, int]  # `mothers`, `births`, and whatever else sizes the sample
-    # True if the kernel can't integrate mothers out. It then takes a standardised effect per mother, and
-    # adds to its value whatever makes the density right when `mother_z` has a standard normal prior.
+    # True if the kernel can't integrate mothers out, so that the model samples their random effects.
     samples_mothers: bool = False
     clustered_errors: bool = False  # maximum likelihood reports errors clustered by mother
 

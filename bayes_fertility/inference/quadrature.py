@@ -1,6 +1,6 @@
 """Sizing a kernel's quadrature on the draws that it will be used for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +16,6 @@ class Sizing:
     kernel: Kernel
     steps: tuple[int, ...]  # which of `Kernel.finer` was taken, in turn
     error: float
-
-
-def refined(kernel: Kernel, steps: Sequence[int]) -> Kernel:
-    for step in steps:
-        kernel = kernel.finer()[step]
-    return kernel
 
 
 def much_finer(kernel: Kernel) -> Kernel:

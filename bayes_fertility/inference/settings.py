@@ -9,6 +9,7 @@ from bayes_fertility.families.base import Method
 
 Formulation = Literal["fast", "plain"]
 
+SamplerName = Literal["builtin", "nutpie", "pymc"]
 MAX_DRAWS = 8000  # per chain, when the number is left to the sampler
 CHAINS = 2
 
@@ -26,6 +27,7 @@ class Settings:
     seed: int = 0
     weighted: bool = False
     cores: int | None = None  # None uses all; the draws don't depend on it
+    sampler: SamplerName = "builtin"
 
     def __post_init__(self) -> None:
         problems = [
@@ -33,6 +35,7 @@ class Settings:
             for name, value, choices in [
                 ("method", self.method, ("nuts", "ml")),
                 ("formulation", self.formulation, ("fast", "plain")),
+                ("sampler", self.sampler, ("builtin", "nutpie", "pymc")),
             ]
             if value not in choices
         ]
@@ -51,6 +54,8 @@ class Settings:
                 "the plain (conditional) formulation samples each mother's random effects, and maximum "
                 "likelihood and weights need them integrated out; use the fast (marginal) one"
             )
+        if self.method == "ml" and self.sampler != "builtin":
+            problems.append("maximum likelihood uses no sampler; leave out one of the two")
         if problems:
             raise InputError.listing("The request", problems)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.families.base import Problem
-from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.ml.optimise import inverse_root
 
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,3 +46,8 @@ def inner(function: F) -> F:
 def ordered_jit(function: F) -> F:
     """For a scalar function within loops, whose arithmetic must stay in the order written."""
     return numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
+
+
+def jitable(function: F) -> F:
+    """For code around a kernel: NumPy when Python calls it, and compiled when PyTensor's numba graph does."""
+    return register_jitable(error_model="numpy")(function)

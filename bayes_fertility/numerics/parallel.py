@@ -12,6 +12,8 @@ from contextlib import ExitStack, suppress
 from functools import cache, partial
 from typing import NoReturn, TypeVar
 
+from numba.extending import overload
+
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
@@ -46,6 +48,16 @@ def in_threads(
 # A fork shares the model and its compiled code at no cost. Windows has none, and macOS's libraries may
 # crash in one.
 FORKS = sys.platform == "linux"
+
+
+def in_shares(function: Callable[..., None], threads: int, arguments: tuple) -> None:
+    """``function(part, parts, *arguments)`` for each of ``threads`` parts; for one, if compiled."""
+    in_threads(lambda part: function(part, threads, *arguments), range(threads), threads)
+
+
+@overload(in_shares)
+def _in_one_share(function, threads, arguments):  # type: ignore[no-untyped-def]
+    return lambda function, threads, arguments: function(0, 1, *arguments)
 
 
 def in_processes(function: Callable[[Piece], Result], pieces: Sequence[Piece], count: int) -> list[Result]:

@@ -4,6 +4,7 @@ Most columns take few distinct values (a mother's schooling, a calendar month), 
 design is a handful of look-ups per row, and no dense matrix of rows by terms is ever needed.
 """
 
+from typing import Any
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -161,6 +162,14 @@ class Design:
     def pull_back(self, gradient: np.ndarray) -> np.ndarray:
         """X.T @ gradient."""
         return _pull_back(*self._arrays, np.ascontiguousarray(gradient, dtype=float))
+
+    @property
+    def width(self) -> int:
+        return len(self._arrays[3])
+
+    def product(self, transposed: bool) -> tuple[Any, tuple]:
+        """The compiled `predict` or `pull_back`, and the arguments that come before its vector."""
+        return _pull_back if transposed else _predict, self._arrays
 
     def with_indicators(self, group: np.ndarray, groups: int) -> Self:
         """For products only: the design with an indicator of each row's ``group`` after its own columns."""

@@ -36,9 +36,7 @@ def fit_into(
     published.rows_for(spec)  # a mistake in a user's published tables should not wait until after sampling
     with held(path):
         folder.require_room(path, overwrite)
-        # Nothing identifies a user's additions to a model, so no checkpoint could be matched to it.
-        checkpoint = path / folder.CHECKPOINT if model is None else None
-        result = estimate(spec, data, settings, progress, checkpoint, model)
+        result = estimate(spec, data, settings, progress, path / folder.CHECKPOINT, model)
         with uninterrupted():
             progress("Writing the results", 0, None)
             save_or_rescue(result, path, overwrite)

@@ -10,10 +10,10 @@ import pandas as pd
 from bayes_fertility.errors import DataError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Kernel, Method, Problem
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.histories import Data
 from bayes_fertility.inference import prepare
 from bayes_fertility.inference.fits import Fit
-from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.quadrature import size_quadrature
 from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.formula import level_name

@@ -5,10 +5,9 @@ import pandas as pd
 
 from bayes_fertility.analysis.checks.result import Finding
 from bayes_fertility.common.display import some_of
+from bayes_fertility.families.likelihood import Likelihood
+from bayes_fertility.inference.building import model_of, sample_on
 from bayes_fertility.inference.fits import Fit
-from bayes_fertility.inference.likelihood import ParameterLayout
-from bayes_fertility.inference.ml.coordinates import Coordinates
-from bayes_fertility.inference.priors import resolve_priors
 from bayes_fertility.spec.parameters import key_index
 
 SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Buerkner and Vehtari (2024)
@@ -17,20 +16,13 @@ POWERS = (0.99, 1.01)
 UNDETERMINED, PULLED, DETERMINED = "not determined by the data", "pulled by the prior", "determined"
 
 
-def prior_draws(layout: ParameterLayout, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Reported parameters, drawn from the variables that the model itself has."""
-    import pymc as pm
-    import pytensor
+def prior_draws(likelihood: Likelihood, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Reported parameters, drawn from the variables that the spec's model has."""
+    from bayes_fertility.inference.anatomy import Anatomy
+    from bayes_fertility.inference.sampling.prior import draw_priors
 
-    from bayes_fertility.inference.hyperpriors import add_hyperpriors
-
-    coordinates = Coordinates(layout)
-    with pytensor.config.change_flags(cxx=""), pm.Model() as model:
-        add_hyperpriors(resolve_priors(layout), coordinates.vector(coordinates.start))
-        drawn = pm.draw([model[name] for name in layout.terms], count, random_seed=rng, mode="FAST_COMPILE")
-    return pd.DataFrame(
-        np.hstack([np.reshape(x, (count, -1)) for x in drawn]), columns=key_index(layout.keys)
-    )
+    anatomy = Anatomy(model_of(sample_on(likelihood, likelihood.problem.data)))
+    return pd.DataFrame(draw_priors(anatomy, count, rng), columns=key_index(likelihood.layout.keys))
 
 
 def _width(draws: pd.DataFrame) -> pd.Series:

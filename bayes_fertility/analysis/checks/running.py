@@ -149,7 +149,7 @@ def _own_checks(
         return Checks(tuple(findings), tuple(notices))
 
     progress("Drawing from the priors", 0, None)
-    prior = prior_draws(fitted.likelihood.layout, max(count, _PRIOR_DRAWS), prior_rng)
+    prior = prior_draws(fitted.likelihood, max(count, _PRIOR_DRAWS), prior_rng)
     if not fitted.extended:
         some = prior[: max(count, fit.spec.REPLICATES)]
         findings.append(prior_predictive(records, some, fit.point, prior_rng, progress))

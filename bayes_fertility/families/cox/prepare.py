@@ -1,13 +1,10 @@
 """From a spec and data to the partial likelihood's `Problem`."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from bayes_fertility.errors import DataError, SpecError
 from bayes_fertility.families.base import Equation, Method, Problem
-from bayes_fertility.families.cox.kernel.likelihood import CoxKernel, MotherApproximation
+from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
 from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
 from bayes_fertility.families.cox.spec import CoxSpec
 from bayes_fertility.families.separation import REMEDY, require_events
@@ -39,11 +36,6 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
             "falls: their sd rests on the prior. Consider effects.mother = false."
         )
 
-    def conditional(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
-        from bayes_fertility.families.cox.model import add_likelihood
-
-        add_likelihood(sets, mother, spec.ties, eta, weights)
-
     return Problem(
         spec=spec,
         data=spells,
@@ -51,10 +43,8 @@ def prepare(spec: CoxSpec, data: Data, method: Method = "nuts") -> Problem:
         equations={"interval": Equation(design, mother)},
         scalars=(),
         effects=spec.effect_structure,
-        kernel=CoxKernel(
-            sets, mother, spec.ties, MotherApproximation.of(sets, mother) if spec.effects.mother else None
-        ),
-        plain=conditional,
+        kernel=CoxKernel(sets, mother, spec.ties),
+        outcomes=sets,
         counts=counts_of(spells),
         samples_mothers=spec.effects.mother,
         clustered_errors=method == "ml" and spec.clustered_errors,

@@ -1,9 +1,5 @@
 """A `duration` spec applied to data: the rows, the designs, the default priors and the kernel."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -69,21 +65,9 @@ def prepare(spec: DurationSpec, data: Data, method: Method = "nuts") -> Problem:
         scalars=_scalars(spec, timeline, log_time, designs["interval"], spell),
         effects=spec.effect_structure,
         kernel=build_kernel(spec, timeline, method),
-        plain=partial(_conditional, spec, timeline),
+        outcomes=timeline,
         counts=counts_of(spells),
     )
-
-
-def _conditional(
-    spec: DurationSpec,
-    timeline: Timeline,
-    eta: Mapping[str, Any],
-    scalars: Mapping[str, Any],
-    weights: np.ndarray,
-) -> None:
-    from bayes_fertility.families.duration.model import add_likelihood
-
-    add_likelihood(spec, timeline, eta, scalars, weights)
 
 
 def _scalars(

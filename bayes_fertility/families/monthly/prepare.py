@@ -1,7 +1,6 @@
 """A `monthly` spec applied to data."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import logit
@@ -44,11 +43,6 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
     }
     data = refuse_or_caution(data, method, _separation(equations, rows))
 
-    def conditional(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
-        from bayes_fertility.families.monthly.model import add_likelihood
-
-        add_likelihood(outcomes, eta, weights)
-
     return Problem(
         spec=spec,
         data=data,
@@ -57,7 +51,7 @@ def prepare(spec: MonthlySpec, data: Data, method: Method = "nuts") -> Problem:
         scalars=(),
         effects=spec.effect_structure,
         kernel=MonthlyKernel.of(outcomes, spec.effects.mother),
-        plain=conditional,
+        outcomes=outcomes,
         counts=_counts(spec, data, outcomes),
     )
 

@@ -1,8 +1,7 @@
 """A sequence spec applied to birth histories."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,12 @@ from bayes_fertility.spec.design import Design
 SIGMA = Scalar("interval", "sigma", "positive", Prior("HalfNormal", sigma=1.0), start=0.45)
 KAPPA = Scalar("continuation", "kappa", "unit", Prior("Beta", alpha=1.0, beta=1.0), start=0.2)
 _TYPICAL_DEATH, _TYPICAL_MONTHS, _TYPICAL_GOING_ON = 0.07, 30.0, 0.8  # where the default priors centre
+
+
+class Outcomes(NamedTuple):
+    births: pd.DataFrame  # from `outcomes_of`, with mothers numbered in the kernel's order
+    rows: Mapping[str, pd.DataFrame]  # the births of each equation, in the order of its design
+    logit: bool
 
 
 def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
@@ -72,15 +77,9 @@ def prepare(spec: SequenceSpec, data: Data, method: Method = "nuts") -> Problem:
         scalars=(SIGMA, KAPPA) if counts["sterilised"] else (SIGMA,),
         effects=spec.effect_structure,
         kernel=SequenceKernel(layout, is_logit, goes_on, quadrature),
-        plain=partial(_conditional, rows, is_logit),
+        outcomes=Outcomes(outcomes, rows, is_logit),
         counts=counts,
     )
-
-
-def _conditional(*arguments: Any) -> None:
-    from bayes_fertility.families.sequence.model import add_likelihood
-
-    add_likelihood(*arguments)
 
 
 def _counts(outcomes: pd.DataFrame) -> dict[str, int]:

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
 from bayes_fertility.blocks.whitening import whiten
-from bayes_fertility.inference.likelihood import ParameterLayout
+from bayes_fertility.families.likelihood import ParameterLayout
 from bayes_fertility.spec.parameters import key_index
 
 # The first-birth equation's free loadings are bounded, through a tanh. Each mother has one first-born, so the

@@ -6,9 +6,9 @@ from scipy.special import ndtri
 
 from bayes_fertility.common.display import some_of
 from bayes_fertility.common.progress import Progress
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.estimates import Estimation
-from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.ml import maximum
 from bayes_fertility.inference.sampling.traces import Output, Trace
 from bayes_fertility.inference.settings import Settings

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_fertility.inference.clusters import clip_eigenvalues, cluster_weights, curvature
-from bayes_fertility.inference.likelihood import Evaluation, Likelihood
+from bayes_fertility.families.likelihood import Evaluation, Likelihood
+from bayes_fertility.inference.clusters import clip_eigenvalues, curvature
 
 _STEP = 0.02  # in posterior sds of a cluster's effects
 _DRIFT_STEP = 1e-3
@@ -31,7 +31,7 @@ class Laplace:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
-        self._weights = cluster_weights(likelihood)
+        self._weights = likelihood.cluster_weights
         self._factors = np.zeros((likelihood.layout.shape[1], likelihood.clusters))
         self._inverse: np.ndarray | None = None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.ml.coordinates import MAX_LOADING, Coordinates
 from bayes_fertility.inference.ml.laplace import Laplace
 from bayes_fertility.inference.ml.optimise import inverse_root, optimise

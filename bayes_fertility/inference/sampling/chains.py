@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner
-from bayes_fertility.inference.sampling.trajectories import Point, Statistics, transition
+from bayes_fertility.inference.sampling.trajectories import MOST_DOUBLINGS, Point, Statistics, transition
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.numerics import in_processes
 
@@ -18,7 +18,6 @@ Kept = TypeVar("Kept")
 Keep = Callable[[Point, Statistics], Kept]
 Tuning = Callable[[Statistics, int], float]  # the next step, from a draw and the number of draws before it
 
-MOST_DOUBLINGS = 10
 QUARTER_TURN = 2.0  # radians; in a trajectory of this length, a draw lies about a quarter turn from the last
 _NORMAL_STEP = 0.8
 _STRETCH_SECONDS = 2.0  # between two reports of progress
@@ -80,5 +79,5 @@ class Chains:
         long that no direction can be much skewed.
         """
         enough = math.ceil(math.log2(1 + QUARTER_TURN / step))
-        is_short = self.density.fast and (step >= _NORMAL_STEP or move % 2)
+        is_short = self.density.marginal and (step >= _NORMAL_STEP or move % 2)
         return min(enough, self.most_doublings) if is_short else self.most_doublings

@@ -1,8 +1,10 @@
 """A PyMC model's log-density and gradient, as a function of one vector of its unconstrained variables."""
 
 import copy
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +12,21 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
-from pytensor.compile import SharedVariable
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import graph_inputs
 
-from bayes_fertility.inference.fast import FastLikelihood
-from bayes_fertility.inference.model import UNIT_DIMS, parts_of
-from bayes_fertility.inference.ops import LikelihoodOp
-from bayes_fertility.inference.sampling.interpreter import Program
+from bayes_fertility.blocks.parameters import variable_name
+from bayes_fertility.blocks.sample import CLUSTER_DIM, MOTHER_DIM, Tuning
+from bayes_fertility.families.base import Inputs, Kernel
+from bayes_fertility.families.likelihood import Likelihood
+from bayes_fertility.inference.added_terms import find_added
+from bayes_fertility.inference.anatomy import Anatomy, State
+from bayes_fertility.inference.clusters import approximate
+from bayes_fertility.inference.ml.laplace import Laplace
+from bayes_fertility.inference.sampling.interpreter import Program, simplified
 from bayes_fertility.inference.sampling.traces import Output
+
+_PROBES = 3  # points at which the model is compared with its spec
+_MANY = 1000  # a user's variable with more entries is taken for effects, and gets no dense preconditioner
 
 
 @dataclass(frozen=True)
@@ -26,87 +34,188 @@ class Recorded:
     """What is kept of one draw."""
 
     values: np.ndarray  # the outputs, end to end
-    log_prior: float  # of the variables above the effects
+    log_priors: np.ndarray  # of each variable above the effects
     cluster_effects: np.ndarray
-    per_mother: np.ndarray  # her log-likelihood, if added terms make it impossible to rebuild later
+    added: np.ndarray  # the groups of the added terms, end to end
+    per_mother: np.ndarray  # her log-likelihood, if the model's changes make it impossible to rebuild later
 
 
 class Density:
     """Positions hold the variables above the effects first, and then each cluster's and mother's."""
 
     def __init__(self, model: pm.Model) -> None:
-        parts = parts_of(model)
-        self.fast, self.likelihood = parts.fast, parts.likelihood
+        self.model, self.anatomy = model, Anatomy(model)
+        anatomy, sample = self.anatomy, self.anatomy.sample
+        self.marginal = not sample.conditional
+        self.tuning = Tuning(sample.problem.kernel, threads=sample.likelihood.threads)
+        self.tuning = replace(self.tuning, clusters=self._approximation(anatomy.likelihood, sample.start))
         dims = {name: tuple(found) for name, found in model.named_vars_to_dims.items()}
-        ours = [rv for rv in model.free_RVs if rv.name in parts.own_names]
-        units = [rv for rv in ours if set(dims.get(rv.name, ())) & set(UNIT_DIMS)]
-        above = [rv for rv in model.free_RVs if rv not in units]
-        users = [v for v in model.free_RVs + model.deterministics if v.name not in parts.own_names]
-        shown = [model[name] for name in parts.likelihood.layout.terms] + users
 
         with pytensor.config.change_flags(cxx=""):  # folding constants must not call a C compiler
-            starts = _starts(model, above + units)
-            inputs = [pt.tensor(shape=start.shape) for start in starts]
-            values = dict(zip([model.rvs_to_values[rv] for rv in above + units], inputs, strict=True))
-            [logp] = _fixed([model.logp()], values)
+            starts = self._starts()
+            units = [rv for rv in starts if _is_unit(rv, dims.get(rv.name, ()), starts[rv].size)]
+            self.above = sorted((rv for rv in starts if rv not in units), key=lambda rv: rv.name)
+            self.variables = self.above + sorted(units, key=lambda rv: rv.name)
+            inputs = [pt.tensor(shape=starts[rv].shape) for rv in self.variables]
+            kept = [*anatomy.state_variables, *anatomy.predictors, *anatomy.users_variables]
+            terms = model.logp([*self.variables, *model.observed_RVs, *model.potentials], sum=False)
+            priors = model.logp(self.above, jacobian=False, sum=False) if self.above else []
+            graph = [pt.add(0.0, *map(pt.sum, terms)), pt.stack([*map(pt.sum, priors), 0.0])[:-1]]
+            values = {model.rvs_to_values[rv]: each for rv, each in zip(self.variables, inputs, strict=True)}
+            graph = clone_replace([*graph, *model.replace_rvs_by_values(kept)], values, rebuild_strict=False)
+            inputs, (logp, *kept) = simplified(inputs, graph)
             gradients = pt.grad(logp, inputs, disconnected_inputs="ignore")
-            self._density = Program(inputs, [logp, *gradients], LikelihoodOp)
-            kept = [model.logp(above, jacobian=False), *model.replace_rvs_by_values([parts.flat, *shown])]
-            self._kept = Program(inputs, _fixed(kept, values), LikelihoodOp)
+            program = Program(inputs, [logp, *gradients, *kept])
 
-        ends = np.cumsum([start.size for start in starts])
-        self._pieces = [(slice(end - s.size, end), s.shape) for s, end in zip(starts, ends, strict=True)]
-        self.start = np.concatenate([start.ravel() for start in starts])
-        self.globals = sum(start.size for start in starts[: len(above)])
-        self.outputs = [
-            Output.of(variable.name, np.shape(value), dims.get(variable.name, ()), model.coords)
-            for variable, value in zip(shown, self._run(self._kept, self.start)[2:], strict=True)
+        sizes = [1 + len(inputs), 1, len(anatomy.state_variables), len(anatomy.predictors), len(kept)]
+        parts = np.split(np.arange(1 + len(inputs) + len(kept)), np.cumsum(sizes)[:-1])
+        self._density, self._kept = (
+            program.only(parts[0]),
+            program.only(np.concatenate([parts[1], parts[2], parts[4]])),
+        )
+        self._predictors, self._states = program.only(np.concatenate(parts[2:4])), sizes[2]
+        ends = np.cumsum([starts[rv].size for rv in self.variables])
+        self._pieces = [
+            (slice(end - starts[rv].size, end), starts[rv].shape)
+            for rv, end in zip(self.variables, ends, strict=True)
         ]
+        self.start = np.concatenate([starts[rv].ravel() for rv in self.variables])
+        self.globals = sum(starts[rv].size for rv in self.above)
+        self._inspect(dims)
 
-    def with_fast(self, fast: FastLikelihood) -> Self:
+    def _inspect(self, dims: dict[str, tuple]) -> None:
+        """Find, at a few points, what the model adds to the spec and what it holds constant."""
+        anatomy, sample = self.anatomy, self.anatomy.sample
+        self._probes = self.start + 0.1 * np.random.default_rng(0).standard_normal((_PROBES, len(self.start)))
+        seen = [self._state_and_predictors(position) for position in self._probes]
+        anatomy.require_reportable(seen[0][0])
+        residuals = [anatomy.residuals(*each) for each in seen]
+        self.added, self.varying = find_added(residuals, sample.mother_index, len(sample.problem.mothers))
+
+        self.outputs = [
+            Output(name, (len(terms),), {f"{name}_term": terms})
+            for name, terms in anatomy.likelihood.layout.terms.items()
+        ]
+        users = self._run(self._kept, self.start)[1 + self._states :]
+        rows = {(len(index),) for index in sample.mother_index.values()} - {(len(sample.problem.mothers),)}
+        self._shown = [
+            np.shape(value) not in rows for value in users
+        ]  # a value per row describes single births
+        for variable, value, shown in zip(anatomy.users_variables, users, self._shown, strict=True):
+            if shown:
+                self.outputs.append(
+                    Output.of(variable.name, np.shape(value), dims.get(variable.name, ()), self.model.coords)
+                )
+        values = np.array([self.record(position).values for position in self._probes])
+        self.varies = ~(np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two models, in practice, only if they have the same variables and density."""
+        values = [f"{self(position)[0]:.8e}" for position in self._probes]
+        return hashlib.sha256(repr([values, self.outputs]).encode()).hexdigest()
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.anatomy.likelihood.with_kernel(self.tuning.kernel)
+
+    def with_tuning(self, **changes: Any) -> Self:
         """The same model with another quadrature, or another standardisation of the clusters."""
         other = copy.copy(self)
-        other.fast, other.likelihood = fast, fast.likelihood
+        other.tuning = replace(self.tuning, **changes)
         return other
+
+    def restandardised(self, position: np.ndarray) -> tuple[Self, np.ndarray]:
+        """With the clusters standardised about their modes; and ``position`` with them at those modes."""
+        if self.tuning.clusters is None:
+            return self, position
+        state, predictors = self._state_and_predictors(position)
+        likelihood = self.likelihood
+        if self.added or self.varying:
+            likelihood = likelihood.with_offsets(self.anatomy.residuals(state, predictors))
+        moved = position.copy()
+        for rv, (where, _) in zip(self.variables, self._pieces, strict=True):
+            if CLUSTER_DIM in self.model.named_vars_to_dims.get(rv.name, ()) and hasattr(
+                rv.owner.op, "prior_rows"
+            ):
+                moved[where] = 0.0
+        return self.with_tuning(clusters=self._approximation(likelihood, self.anatomy.vector(state))), moved
+
+    def _approximation(self, likelihood: Likelihood, vector: np.ndarray) -> Any:
+        if not (self.marginal and likelihood.clusters):
+            return None
+        return approximate(likelihood, vector, Laplace(likelihood).effects(vector, tolerance=1e-2))
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         value, *gradients = self._run(self._density, position)
         return float(value), np.concatenate(gradients, axis=None)
 
-    def flat(self, position: np.ndarray) -> np.ndarray:
-        """The argument of the fast likelihood."""
-        return self._run(self._kept, position)[1]
+    def inputs(self, position: np.ndarray) -> Inputs:
+        """The arguments of the kernel."""
+        return self.anatomy.inputs(*self._state_and_predictors(position))
 
     def record(self, position: np.ndarray) -> Recorded:
-        log_prior, flat, *outputs = self._run(self._kept, position)
-        effects = self.fast.cluster_effects(flat).ravel() if self.fast else flat
-        per_mother = self.fast.evaluate(flat).per_mother if self.fast and self.fast.offsets else np.zeros(0)
-        small = [array.astype(np.float32) for array in (effects, per_mother)]
-        return Recorded(np.concatenate(outputs, axis=None), float(log_prior), *small)
+        log_priors, *outputs = self._run(self._kept, position)
+        state, users = self.anatomy.state(outputs[: self._states]), outputs[self._states :]
+        added, per_mother = [np.zeros(0)], np.zeros(0)
+        if self.added:
+            residuals = self.anatomy.residuals(*self._state_and_predictors(position))
+            added = [residuals[name][term.example] for name, term in self.added.items()]
+        if self.varying and self.marginal and not self.likelihood.problem.samples_mothers:
+            kernel: Kernel = self.tuning.kernel
+            per_mother = kernel(self.inputs(position)).per_mother
+        values = [
+            self.anatomy.reported(state),
+            *(v for v, shown in zip(users, self._shown, strict=True) if shown),
+        ]
+        small = [
+            a.astype(np.float32) for a in (state.cluster_effects.ravel(), np.concatenate(added), per_mother)
+        ]
+        return Recorded(np.concatenate(values, axis=None), log_priors, *small)
 
     def values(self, position: np.ndarray) -> list[np.ndarray]:
         """The position, variable by variable."""
         return [position[where].reshape(shape) for where, shape in self._pieces]
 
+    def _state_and_predictors(self, position: np.ndarray) -> tuple[State, list[np.ndarray]]:
+        outputs = self._run(self._predictors, position)
+        return self.anatomy.state(outputs[: self._states]), outputs[self._states :]
+
     def _run(self, program: Program, position: np.ndarray) -> list[Any]:
         with np.errstate(all="ignore"):
-            return program(*self.values(position), self.fast)
+            return program(self.tuning, *self.values(position))
+
+    def _starts(self) -> dict[Any, np.ndarray]:
+        """`Model.initial_point`, but a variable that is named for a parameter starts near its estimate."""
+        model, sample = self.model, self.anatomy.sample
+        rough = dict(zip(sample.layout.direct_keys, sample.start, strict=False))
+        known: dict[str, Any] = {variable_name(key): value for key, value in rough.items()}
+        known |= {name: sample.start[where] for name, where in sample.layout.coefficients.items()}
+        known |= {name: np.squeeze([rough[key] for key in keys]) for name, keys in sample.scalars.items()}
+        tried = {
+            rv: np.asarray(known[rv.name])
+            for rv in model.free_RVs
+            if rv.name in known
+            and model.rvs_to_initial_values[rv] is None
+            and np.ndim(known[rv.name]) == rv.ndim
+        }
+        while True:
+            expressions = make_initial_point_expression(
+                free_rvs=model.free_RVs,
+                rvs_to_transforms=model.rvs_to_transforms,
+                initval_strategies=model.rvs_to_initial_values | tried,
+                return_transformed=True,
+            )
+            with np.errstate(all="ignore"):
+                values = Program([], expressions, quick=True)(self.tuning)
+            found = {
+                rv: np.array(value, dtype=float) for rv, value in zip(model.free_RVs, values, strict=True)
+            }
+            if not (outside := [rv for rv in tried if not np.isfinite(found[rv]).all()]):
+                return found
+            tried = {rv: value for rv, value in tried.items() if rv not in outside}
 
 
-def _fixed(outputs: Sequence[Any], inputs: dict[Any, Any]) -> list[Any]:
-    """The graph on inputs of known shape, with its data and the lengths of its dimensions as constants."""
-    shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
-    constants = {v: pt.constant(v.get_value(), dtype=v.dtype) for v in shared if hasattr(v, "dtype")}
-    return clone_replace(list(outputs), inputs | constants, rebuild_strict=False)
-
-
-def _starts(model: pm.Model, variables: Sequence[Any]) -> list[np.ndarray]:
-    """`Model.initial_point`, without compiling it."""
-    expressions = make_initial_point_expression(
-        free_rvs=model.free_RVs,
-        rvs_to_transforms=model.rvs_to_transforms,
-        initval_strategies=model.rvs_to_initial_values,
-        return_transformed=True,
-    )
-    found = dict(zip(model.free_RVs, pytensor.function([], expressions, mode="FAST_COMPILE")(), strict=True))
-    return [np.asarray(found[variable], dtype=float) for variable in variables]
+def _is_unit(variable: Any, dims: Sequence[str], size: int) -> bool:
+    per_unit = bool({MOTHER_DIM, CLUSTER_DIM} & set(dims))
+    return size > _MANY or (per_unit and (variable.name.endswith("_z") or MOTHER_DIM in dims))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_fertility.common.progress import Progress
+from bayes_fertility.families.base import refined
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor
 from bayes_fertility.inference.sampling.density import Density
@@ -50,7 +51,9 @@ class Sampler:
             drawn = _next_look(len(self._trace), cap)
             self._draw_to(drawn)
             done = drawn == cap or (
-                not fixed and drawn >= MIN_DRAWS and self._monitor.converged(self._trace.arrays["values"])
+                not fixed
+                and drawn >= MIN_DRAWS
+                and self._monitor.converged(self._trace.arrays["values"][..., self._chains.density.varies])
             )
             if (done or drawn == LOOK_EVERY) and not self._quadrature_holds():
                 self._trace, self._discarded, self._monitor = (
@@ -63,7 +66,7 @@ class Sampler:
 
     def _draw_to(self, total: int) -> None:
         chains = self._chains
-        checked = bool(chains.density.fast and chains.density.likelihood.kernel.finer())
+        checked = bool(chains.density.marginal and chains.density.tuning.kernel.finer())
 
         def keep(point: Point, statistics: Statistics) -> dict[str, Any]:
             position = chains.preconditioner.position(point.position)
@@ -114,10 +117,9 @@ class Sampler:
         self._trace, self._discarded = trace, state["discarded"]
         chains.whitened = np.array(state["places"])
         chains.moves += len(trace) + self._discarded
-        kernel = quadrature.refined(self._sizing.kernel, state["steps"][len(self._sizing.steps) :])
+        kernel = refined(self._sizing.kernel, state["steps"][len(self._sizing.steps) :])
         self._sizing = quadrature.Sizing(kernel, tuple(state["steps"]), state["error"])
-        if fast := chains.density.fast:
-            chains.density = chains.density.with_fast(fast.with_kernel(kernel))
+        chains.density = chains.density.with_tuning(kernel=kernel, steps=self._sizing.steps)
 
 
 def _next_look(drawn: int, cap: int) -> int:

@@ -132,11 +132,5 @@ def find_start(density: Density, processes: int = 1) -> tuple[Density, Precondit
 
 def restandardised(density: Density, preconditioner: Preconditioner) -> tuple[Density, Preconditioner]:
     """The same posterior with the clusters standardised at the preconditioner's centre, where z is 0."""
-    if density.fast is None or not density.likelihood.clusters:
-        return density, preconditioner
-    vector, _, z, _, offsets = density.fast.split(density.flat(preconditioner.centre))
-    if offsets:  # the clusters' modes would be found without them
-        return density, preconditioner
-    centre = preconditioner.centre.copy()
-    centre[density.globals : density.globals + z.size] = 0
-    return density.with_fast(density.fast.centred_on(vector)), preconditioner.recentred(centre)
+    density, centre = density.restandardised(preconditioner.centre)
+    return density, preconditioner.recentred(centre)

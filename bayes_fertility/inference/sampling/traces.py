@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayes_fertility.common.files import replacing
 from bayes_fertility.errors import InputError
-from bayes_fertility.inference.likelihood import Likelihood
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.sampling.trajectories import Statistics
 from bayes_fertility.spec.formula import level_name
 
@@ -60,26 +60,29 @@ class Trace:
         return int(self.arrays["diverging"].sum()) if self else 0
 
     def labelled(self, outputs: Sequence[Output], likelihood: Likelihood) -> xr.DataTree:
-        chains, draws, _ = self.arrays["values"].shape
-        sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
-
-        def array(values: np.ndarray, coords: Mapping[str, Sequence[Any]]) -> xr.DataArray:
-            shape = (chains, draws, *map(len, coords.values()))
-            return xr.DataArray(values.reshape(shape), coords=sample | dict(coords), dims=[*sample, *coords])
-
-        ends = np.cumsum([np.prod(output.shape, dtype=int) for output in outputs])
-        pieces = np.split(self.arrays["values"], ends[:-1], axis=2)
-        groups = {
-            "posterior": {o.name: array(piece, o.coords) for o, piece in zip(outputs, pieces, strict=True)}
-        }
-        if statistics := [name for name in (*Statistics._fields, "log_prior") if name in self.arrays]:
-            groups["sample_stats"] = {name: array(self.arrays[name], {}) for name in statistics}
+        groups = {"posterior": labelled(self.arrays["values"], outputs)}
+        if names := [name for name in Statistics._fields if name in self.arrays]:
+            groups["sample_stats"] = xr.merge(
+                labelled(self.arrays[name][..., None], [Output(name, (), {})]) for name in names
+            )
         if likelihood.clusters:
             labels = [level_name(label) for label in likelihood.cluster_labels]
             coords = {"effect": list(likelihood.problem.effects.rows), "cluster_id": labels}
-            effects = array(self.arrays["cluster_effects"].astype(np.float32), coords)
-            groups["effects"] = {"cluster_effect": effects.transpose(*sample, "cluster_id", "effect")}
-        return xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
+            output = Output("cluster_effect", (len(coords["effect"]), len(labels)), coords)
+            effects = labelled(self.arrays["cluster_effects"].astype(np.float32), [output])
+            groups["effects"] = effects.transpose("chain", "draw", "cluster_id", "effect")
+        return xr.DataTree.from_dict(groups)
+
+
+def labelled(values: np.ndarray, outputs: Sequence[Output]) -> xr.Dataset:
+    """From (chains, draws, the outputs end to end)."""
+    sample = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
+    ends = np.cumsum([np.prod(output.shape, dtype=int) for output in outputs], dtype=int)
+    arrays = {}
+    for output, piece in zip(outputs, np.split(values, ends[:-1], axis=2), strict=False):
+        shape, coords = (*values.shape[:2], *output.shape), sample | output.coords
+        arrays[output.name] = xr.DataArray(piece.reshape(shape), coords=coords, dims=list(coords))
+    return xr.Dataset(arrays)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ import numpy as np
 
 Target = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log-density and its gradient
 
+MOST_DOUBLINGS = 10
 STEP_ERROR = 4.0  # of the energy in one step, above which it is halved
 MOST_HALVINGS = 6  # a step that errs even then is a divergence
 
@@ -42,6 +43,9 @@ class Statistics(NamedTuple):
     step_size: float
     lp: float
     acceptance_rate: float
+    tree_depth: int
+    reached_max_treedepth: bool
+    refused_steps: int  # halved steps whose way back would not be halved alike; each ends its trajectory
 
 
 class _State(NamedTuple):
@@ -66,7 +70,7 @@ def transition(
     start = _state(point, rng.standard_normal(len(point.position)))
     path = _Path(target, start.energy, rng)
     tree = _Tree(start, start, start, 0.0)
-    for depth in range(most_doublings):
+    for depth in range(most_doublings):  # noqa: B007
         if rng.random() < 0.5:
             tree, step = tree._replace(first=tree.last, last=tree.first), -step
         new = path.grow(tree.last, step, depth)
@@ -79,7 +83,10 @@ def transition(
             break
     point, _, energy = tree.chosen
     acceptance = path.accepted / path.steps
-    return point, Statistics(path.diverged, path.gradients, energy, abs(step), point.value, acceptance)
+    ending = (depth + 1, depth + 1 == MOST_DOUBLINGS and new is not None and not turned, path.refused)
+    return point, Statistics(
+        path.diverged, path.gradients, energy, abs(step), point.value, acceptance, *ending
+    )
 
 
 def _state(point: Point, momentum: np.ndarray) -> _State:
@@ -103,7 +110,7 @@ class _Path:
 
     def __init__(self, target: Target, energy: float, rng: np.random.Generator) -> None:
         self._target, self._energy, self._rng = target, energy, rng
-        self.steps, self.gradients, self.accepted, self.diverged = 0, 0, 0.0, False
+        self.steps, self.gradients, self.accepted, self.diverged, self.refused = 0, 0, 0.0, False, 0
 
     def grow(self, start: _State, step: float, depth: int) -> _Tree | None:
         """The next 2^depth states, or None if they turn or can't be reached."""
@@ -128,7 +135,9 @@ class _Path:
             return None
         if not halvings:  # a halved step counts as refused, so that tuning keeps them rare
             self.accepted += 2 / (1 + math.exp(min(abs(self._energy - end.energy), 700)))
-        return None if any(self._integrate(end, -step, fewer) for fewer in range(halvings)) else end
+        refused = any(self._integrate(end, -step, fewer) for fewer in range(halvings))
+        self.refused += refused
+        return None if refused else end
 
     def _integrate(self, start: _State, step: float, halvings: int) -> _State | None:
         """None unless the energy is kept to within `STEP_ERROR`."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import gmean
 
-from bayes_fertility.common.progress import Progress
+from bayes_fertility.common.progress import Progress, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Kernel
 from bayes_fertility.inference import quadrature
@@ -22,6 +22,7 @@ _SPREAD = {"fast": 0.8, "plain": 0.05}  # of the chains' starts
 _EARLY_DOUBLINGS = 6  # in the first window, where a bad preconditioner could make trajectories long
 _CURVATURES = 4  # positions over which the curvature is averaged
 _REACH = 1.5  # quadrature is sized on draws spread out by this factor: its error can soar in the tails
+_PILOT_DRAWS = 12  # per chain
 _MARGIN = 0.8  # of the quadrature's tolerance, since failing it later costs all the draws
 
 
@@ -36,7 +37,7 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
             "NUTS can't start: the model's density is not finite at its start. Check the priors and their "
             "initial values, or try --method ml."
         )
-    if density.fast:
+    if density.marginal:
         progress("Finding a start", 0, None)
         density, preconditioner = find_start(density, settings.parallel_chains)
     chains = Chains(density, preconditioner, settings, _SPREAD[settings.formulation])
@@ -48,12 +49,12 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
         if number == len(windows) - 1:
             break
         whitened, forces = np.array([p.position for p in points]), np.array([p.force for p in points])
-        if number == 0 and density.fast:
+        if number == 0 and density.marginal:
             _leave_the_mode(chains, whitened)
             continue
         positions = np.array([chains.preconditioner.position(y) for y in evenly(whitened, quadrature.DRAWS)])
         chains.change(chains.preconditioner.learned(whitened, forces - whitened))
-        if density.fast:
+        if density.marginal:
             chains.density, step = size_quadrature_on(chains.density, positions, settings, ahead=True)
             sizing = quadrature.Sizing(step.kernel, sizing.steps + step.steps, step.error)
     return chains, sizing
@@ -64,17 +65,35 @@ def size_quadrature_on(
 ) -> tuple[Density, quadrature.Sizing]:
     """The density with a quadrature that holds at ``positions``. ``ahead`` of the draws, with a margin."""
     if ahead:
-        positions = _REACH * positions + (1 - _REACH) * positions.mean(axis=0)
-    fast, flats = density.fast, [density.flat(position) for position in positions]
-    assert fast is not None
+        positions = _spread_out(positions)
+    if density.tuning.kernel.rule == "exact":
+        return density, quadrature.Sizing(density.tuning.kernel, (), 0.0)
+    inputs = [density.inputs(position) for position in positions]
 
     def values(kernel: Kernel) -> np.ndarray:
-        evaluate = fast.with_kernel(kernel).evaluate
-        return np.array(in_threads(lambda flat: evaluate(flat).value, flats, settings.parallel_chains))
+        return np.array(in_threads(lambda each: kernel(each).value, inputs, settings.parallel_chains))
 
     tolerance = quadrature.TOLERANCE * (_MARGIN * _REACH if ahead else 1)
-    sizing = quadrature.size_quadrature(fast.likelihood.kernel, values, tolerance, thorough=not ahead)
-    return density.with_fast(fast.with_kernel(sizing.kernel)), sizing
+    sizing = quadrature.size_quadrature(density.tuning.kernel, values, tolerance, thorough=not ahead)
+    return density.with_tuning(kernel=sizing.kernel, steps=density.tuning.steps + sizing.steps), sizing
+
+
+def pilot_run(density: Density) -> Density:
+    """The density, tuned for a sampler that won't check its quadrature."""
+    settings = Settings(chains=2)
+    chains, _ = warm_up(density, settings, no_progress)
+    drawn = [
+        y
+        for stretch in chains.advance(_PILOT_DRAWS, lambda point, _: point.position)
+        for own in stretch
+        for y in own
+    ]
+    positions = np.array([chains.preconditioner.position(y) for y in drawn])
+    return size_quadrature_on(chains.density, _spread_out(positions), settings)[0]
+
+
+def _spread_out(positions: np.ndarray) -> np.ndarray:
+    return _REACH * positions + (1 - _REACH) * positions.mean(axis=0)
 
 
 def _bring_inside(chains: Chains) -> None:

@@ -57,7 +57,7 @@ def data(fit: Fit, images: Images) -> Iterator[Block]:
     about["survey weights"] = "used" if run["weighted"] else "not used"
     yield pairs("data", "What was fitted", about)
     yield Table(
-        "exclude", "Women excluded", pd.DataFrame(run["dropped"].items(), columns=["reason", "women"])
+        "set_aside", "Women excluded", pd.DataFrame(run["dropped"].items(), columns=["reason", "women"])
     )
     if not run["dropped"]:
         yield Text("No woman was excluded.")

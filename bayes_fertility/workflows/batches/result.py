@@ -83,14 +83,14 @@ def _status(outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
             "status": outcome.status,
             "reused": outcome.reused,
             **{key: outcome.run.get(key) for key in ("mothers", "births")},
-            "exclude": sum(outcome.run["dropped"].values()) if outcome.run else None,
+            "set_aside": sum(outcome.run["dropped"].values()) if outcome.run else None,
             **{key: outcome.run.get(key) for key in ("min_ess_bulk", "max_r_hat")},
             "seconds": outcome.run.get("seconds", {}).get("total"),
             "message": outcome.message,
         }
         for name, outcome in outcomes.items()
     )
-    counts = dict.fromkeys(["mothers", "births", "exclude"], "Int64")
+    counts = dict.fromkeys(["mothers", "births", "set_aside"], "Int64")
     return table.astype(counts | dict.fromkeys(["min_ess_bulk", "max_r_hat", "seconds"], float))
 
 

@@ -7,8 +7,8 @@ import bayes_fertility as bf
 from bayes_fertility.analysis.checks import loo
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.common.progress import no_progress
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import prepare
-from bayes_fertility.inference.likelihood import Likelihood
 from tests.analysis.checks.small import small_spec
 
 

@@ -11,8 +11,8 @@ from bayes_fertility.analysis.checks.priors import (
     prior_draws,
     sensitivity_table,
 )
+from bayes_fertility.families.likelihood import ParameterLayout
 from bayes_fertility.inference import prepare
-from bayes_fertility.inference.likelihood import ParameterLayout
 from bayes_fertility.spec.parameters import key_index
 from tests.analysis.checks.small import small_spec
 

@@ -29,9 +29,9 @@ def some_spells(mothers=60, step=6.0, sd=0.0, seed=1, each=3):
     return Spells.from_table(pd.DataFrame({"mother": mother, **columns}))
 
 
-def inputs(problem, eta, sd=0.0, z=(), weights=None):
+def inputs(problem, eta, weights=None):
     weights = np.ones(len(problem.mothers)) if weights is None else weights
-    return Inputs({"interval": eta}, np.empty(0), np.full((1, 1), sd), weights, np.asarray(z, float))
+    return Inputs({"interval": eta}, np.empty(0), np.zeros((1, 1)), weights)
 
 
 def coefficients(values, **effects):

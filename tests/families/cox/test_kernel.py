@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special
 
+import bayes_fertility as bf
 from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
 from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
 from bayes_fertility.families.cox.prepare import prepare
+from bayes_fertility.inference.sampling.density import Density
 from tests.families.cox.cases import cox_spec, inputs, some_spells
 
 TIES = ["breslow", "efron", "exact-marginal"]
@@ -82,14 +84,12 @@ def test_it_stays_finite_far_in_the_tails(ties):
 
 
 @pytest.mark.parametrize("ties", TIES)
-@pytest.mark.parametrize("sd", [None, 0.0, -0.4, 1.3])
-def test_gradients_match_finite_differences(ties, sd):
-    problem = prepare(cox_spec(ties=ties, effects={"mother": sd is not None}), some_spells(20, step=3))
+def test_gradients_match_finite_differences(ties):
+    problem = prepare(cox_spec(ties=ties), some_spells(20, step=3))
     rng = np.random.default_rng(5)
     at = {"eta": rng.normal(size=60), "weights": rng.uniform(0.3, 2, 20)}
-    at |= {} if sd is None else {"sd": np.array(sd), "z": rng.normal(size=20)}
     out = problem.kernel(inputs(problem, **at))
-    gradients = {"eta": out.eta["interval"], "weights": out.per_mother, "sd": out.loadings, "z": out.mother_z}
+    gradients = {"eta": out.eta["interval"], "weights": out.per_mother}
     for name, x in at.items():
         direction = rng.normal(size=x.shape)
         expected = slope(
@@ -99,16 +99,13 @@ def test_gradients_match_finite_differences(ties, sd):
 
 
 def test_standardising_the_mothers_leaves_the_marginal_likelihood_unchanged():
-    problem = prepare(cox_spec(effects={"mother": True}), some_spells(2, each=5))
-    kernel, eta, sd = problem.kernel, np.random.default_rng(6).normal(size=10), 0.8
+    spec, table = cox_spec(effects={"mother": True}), some_spells(2, each=5)
     grid = np.arange(-9, 9, 0.4)
     pairs = np.array(np.meshgrid(grid, grid)).reshape(2, -1).T
-    direct = [kernel.partial_likelihood(eta + sd * v[kernel.mother], np.ones(2))[0] for v in pairs]
-    standardised = [kernel(inputs(problem, eta, sd, z)).value for z in pairs]
-    prior = -0.5 * (pairs**2).sum(axis=1)
-    assert special.logsumexp(standardised + prior) == pytest.approx(
-        special.logsumexp(direct + prior), abs=1e-5
-    )
+    densities = [Density(bf.build_model(spec, table, formulation=each)) for each in ("fast", "plain")]
+    above = np.r_[densities[0].start[:-3], 10.0]  # the last is the mothers' sd, here about 0.8
+    standardised, direct = ([density(np.r_[above, z])[0] for z in pairs] for density in densities)
+    assert special.logsumexp(standardised) == pytest.approx(special.logsumexp(direct), abs=1e-5)
     assert not np.allclose(standardised, direct, atol=0.1)
 
 
@@ -117,7 +114,7 @@ def test_the_conditional_formulation_is_the_same_function(ties):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayes_fertility.families.cox.model import log_partial_likelihood
+    from tests.families.cox.reference import log_partial_likelihood
 
     table, rng = some_spells(40, step=12).table, np.random.default_rng(7)
     months, closed = np.r_[table["months"], 400, 400], np.r_[table["closed"], 1, 1]

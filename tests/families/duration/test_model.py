@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayes_fertility.families.duration.model import spell_log_likelihood
+from bayes_fertility.families.duration.parts.conditional import spell_log_likelihood
 from bayes_fertility.families.duration.parts.timeline import timeline_of
 from bayes_fertility.families.spells.intervals import mother_index
 from tests.families.duration.cases import DISTRIBUTIONS, FRAILTIES, full_problem, random_inputs

@@ -7,11 +7,10 @@ import pytest
 from pytensor import function
 from scipy.special import expit, logsumexp
 
-from bayes_fertility.families.monthly.model import log_likelihood
-from bayes_fertility.families.monthly.parts.rows import rows_of
-from bayes_fertility.families.monthly.parts.sample import setting_of
+from bayes_fertility.families.monthly.distribution import MonthlyHistories
 from bayes_fertility.families.monthly.prepare import prepare
 from bayes_fertility.numerics import gauss_hermite
+from tests.families.conditional import conditional
 from tests.families.monthly.lives import BORN, END, START, finest, inputs_of, rain_of, sample, spec_of
 
 LOADINGS = [[0.7, 0.0], [-0.4, 0.6]]
@@ -67,23 +66,22 @@ def test_one_woman_matches_a_month_by_month_computation():
 
 
 def test_marginal_is_conditional_integrated_over_the_random_effects(problem, eta):
-    outcomes = rows_of(problem.spec, problem.data, setting_of(problem.spec, problem.data)[0]).outcomes
     effects, weights = pt.vector(), pt.vector()
     given = {"birth": eta["birth"] + effects[0], "mortality": eta["mortality"] + effects[1]}
-    conditional = function([effects, weights], log_likelihood(outcomes, given, weights), mode="FAST_COMPILE")
+    at = function(
+        [effects, weights], weights @ conditional(MonthlyHistories, problem, given, {}), mode="FAST_COMPILE"
+    )
     (z, z_weights), (y, y_weights) = gauss_hermite(20), gauss_hermite(8)
     marginal = finest(problem.kernel)(inputs_of(eta, LOADINGS, WEIGHTS))
     for woman, only_her in enumerate(np.eye(4)):
-        values = [conditional(np.dot(LOADINGS, [a, b]), only_her) for a in z for b in y]
+        values = [at(np.dot(LOADINGS, [a, b]), only_her) for a in z for b in y]
         integral = logsumexp(values, b=np.outer(z_weights, y_weights).ravel())
         assert marginal.per_mother[woman] == pytest.approx(integral, abs=1e-5)
     assert marginal.value == pytest.approx(np.dot(WEIGHTS, marginal.per_mother))
 
     none = prepare(spec_of(effects={"mother": False}), sample()).kernel
     assert none.finer() == ()
-    assert none(inputs_of(eta, np.zeros((2, 2)), WEIGHTS)).value == pytest.approx(
-        conditional([0, 0], WEIGHTS)
-    )
+    assert none(inputs_of(eta, np.zeros((2, 2)), WEIGHTS)).value == pytest.approx(at([0, 0], WEIGHTS))
 
 
 @pytest.mark.parametrize("loadings", [LOADINGS, [[-2.0, 0], [1.0, -1.5]], [[0, 0], [0.3, 0]]])

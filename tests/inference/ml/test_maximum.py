@@ -4,8 +4,8 @@ import pytest
 from scipy.optimize import minimize
 
 import bayes_fertility as bf
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import prepare
-from bayes_fertility.inference.likelihood import Likelihood
 from bayes_fertility.inference.ml.maximum import Surface, rough_fit
 from tests.inference.samples import differences, mixed_log_likelihood, mixed_spec, mixed_table, sequence_case
 

@@ -70,7 +70,7 @@ def test_divergences_that_smaller_steps_cannot_cure_fail_the_fit(table):
     assert fit.run["divergences"] > 0 and not fit.converged and "diverged" in fit.verdict
 
 
-def test_draws_under_a_rule_that_proves_too_coarse_are_discarded(monkeypatch):
+def test_draws_under_a_quadrature_that_proves_too_coarse_are_discarded(monkeypatch):
     monkeypatch.setattr(warmup, "_MARGIN", np.inf)  # so that the warm-up refines nothing
     monkeypatch.setattr(quadrature, "TOLERANCE", 0.01)
     fit = sample(*sequence_case(120, effects={"cluster": False}), draws=120)
@@ -99,7 +99,7 @@ def test_weighted_draws_spread_as_the_sandwich_says(table):
     np.testing.assert_allclose(drawn["sd"][:4], best["sd"][:4], rtol=0.12)
 
 
-def test_the_plain_and_the_fast_posterior_agree():
+def test_the_conditional_and_the_marginal_posterior_agree():
     spec, data = sequence_case(120, effects={"cluster": False})
     tight = {
         f"mother.sd({name})": bf.Prior("Gamma", alpha=4, beta=20) for name in ("mortality", "continuation")

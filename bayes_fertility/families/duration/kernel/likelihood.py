@@ -1,7 +1,9 @@
 """The marginal log-likelihood of the `duration` family, with the mother's random effects integrated out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from bayes_fertility.families.duration.kernel.hazards import DISTRIBUTIONS, EXTR
 from bayes_fertility.families.duration.kernel.integrate import GRAD_STOP_X, GRAD_STOP_Y, integrate_blocks
 from bayes_fertility.families.duration.parts.timeline import Timeline
 from bayes_fertility.families.duration.spec import DurationSpec
-from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_threads
+from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_shares, jitable
 
 NODES = (5, 7, 11, 17, 27, 45)
 _BLOCK = 256  # spells; a block's tables then stay in the fastest cache
@@ -31,7 +33,65 @@ def _rule(size: int) -> np.ndarray:
     return np.array([nodes[order], np.log(weights[order])])
 
 
-@dataclass(frozen=True)
+class Arranged(NamedTuple):
+    """A `DurationKernel`, as numba can take it."""
+
+    codes: tuple[int, int, bool]
+    clock: SpellClock
+    blocks: np.ndarray
+    owner: np.ndarray
+    log_widths: np.ndarray
+    rules: tuple[np.ndarray, np.ndarray]
+
+
+@jitable
+def _integrate_share(part: int, parts: int, data: Arranged, arguments: tuple) -> None:
+    first, end = len(data.blocks) * part // parts, len(data.blocks) * (part + 1) // parts
+    integrate_blocks(data.codes, data.blocks[first:end], data.owner, *arguments)
+
+
+@jitable
+def _with_stopping(
+    data: Arranged, eta: tuple, scalars: np.ndarray, loadings: np.ndarray, weights: np.ndarray, threads: int
+) -> tuple:
+    weibull = data.codes[0] == EXTREME
+    groups = len(scalars) if data.codes[1] == NO_FRAILTY else len(scalars) // 2
+    shapes = np.ones((3, groups))
+    shapes[POWER if weibull else SCALE] = scalars[:groups] if weibull else 1 / scalars[:groups]
+    shapes[FRAILTY] = scalars[-groups:]
+    loading, two = float(loadings[0, 0]), len(loadings) == 2
+    stop_loadings = loadings[1].copy() if two else np.zeros(2)
+
+    points, pieces, jacobian = read_clock(data.clock, eta[0], eta[1], shapes, loading, len(weights))
+    per_mother, slopes = np.empty(len(weights)), np.empty((6, len(data.owner)))
+    arguments = (points, data.rules, stop_loadings, weights, per_mother, slopes)
+    in_shares(_integrate_share, threads, (data, arguments))
+    per_mother += jacobian + data.log_widths
+
+    grad_eta, grad_loadings = (np.zeros(len(eta[0])), np.zeros(len(eta[1]))), np.zeros(loadings.shape)
+    grad_shapes, grad_loadings[0, 0] = pull_back(
+        data.clock, points, pieces, slopes, shapes, loading, weights, grad_eta[0], grad_eta[1]
+    )
+    if two:
+        grad_loadings[1, 0], grad_loadings[1, 1] = slopes[GRAD_STOP_X].sum(), slopes[GRAD_STOP_Y].sum()
+    grad_shape = grad_shapes[POWER] if weibull else -grad_shapes[SCALE] * shapes[SCALE] ** 2
+    return (
+        per_mother,
+        grad_eta,
+        np.concatenate((grad_shape, grad_shapes[FRAILTY]))[: len(scalars)],
+        grad_loadings,
+    )
+
+
+@jitable
+def _without_stopping(
+    data: Arranged, eta: tuple, scalars: np.ndarray, loadings: np.ndarray, weights: np.ndarray, threads: int
+) -> tuple:
+    found = _with_stopping(data, (eta[0], np.empty(0)), scalars, loadings, weights, threads)
+    return found[0], found[1][:1], found[2], found[3]
+
+
+@dataclass(frozen=True, eq=False)
 class DurationKernel:
     codes: tuple[int, int, bool]  # the distribution, the frailty, and whether there is a stopping equation
     clock: SpellClock
@@ -47,42 +107,18 @@ class DurationKernel:
     def finer(self) -> tuple["DurationKernel", ...]:
         return tuple(replace(self, nodes=nodes) for nodes in finer_sizes(self.nodes, (NODES, NODES)))
 
-    def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
-        distribution, frailty, stopping = self.codes
-        weibull = distribution == EXTREME
-        scalars = np.reshape(inputs.scalars, (1 if frailty == NO_FRAILTY else 2, -1))
-        shapes = np.ones((3, scalars.shape[1]))
-        shapes[POWER if weibull else SCALE] = scalars[0] if weibull else 1 / scalars[0]
-        shapes[FRAILTY] = scalars[-1]
-        eta, weights = floats(inputs.eta["interval"]), floats(inputs.weights)
-        logit = floats(inputs.eta["stopping"]) if stopping else np.empty(0)
-        loading, two = float(inputs.loadings[0, 0]), len(inputs.loadings) == 2
-        stop_loadings = np.array(inputs.loadings[1], dtype=float) if two else np.zeros(2)
+    @cached_property
+    def compiled(self) -> tuple[Callable[..., tuple], Arranged]:
         sizes = (*self.nodes, 1, 1)
         rules = _rule(sizes[0]), _rule(sizes[1])
+        data = Arranged(self.codes, self.clock, self.blocks, self.owner, self.log_widths, rules)
+        return _with_stopping if self.codes[2] else _without_stopping, data
 
-        points, pieces, jacobian = read_clock(self.clock, eta, logit, shapes, loading, len(weights))
-        per_mother, slopes = np.empty(len(weights)), np.empty((6, len(self.owner)))
-        arguments = (self.owner, points, rules, stop_loadings, weights, per_mother, slopes)
-        shares = np.array_split(self.blocks, threads) if threads > 1 else [self.blocks]
-        in_threads(lambda blocks: integrate_blocks(self.codes, blocks, *arguments), shares, threads)
-        per_mother += jacobian + self.log_widths
-
-        d_eta, d_logit = np.zeros(len(eta)), np.zeros(len(logit))
-        d_loadings = np.zeros(np.shape(inputs.loadings))
-        d_shapes, d_loadings[0, 0] = pull_back(
-            self.clock, points, pieces, slopes, shapes, loading, weights, d_eta, d_logit
-        )
-        if two:
-            d_loadings[1] = slopes[GRAD_STOP_X].sum(), slopes[GRAD_STOP_Y].sum()
-        d_shape = d_shapes[POWER] if weibull else -d_shapes[SCALE] * shapes[SCALE] ** 2
-        return Outputs(
-            value=float(weights @ per_mother),
-            per_mother=per_mother,
-            eta={"interval": d_eta, "stopping": d_logit} if stopping else {"interval": d_eta},
-            scalars=np.concatenate([d_shape, d_shapes[FRAILTY]][: len(scalars)]),
-            loadings=d_loadings,
-        )
+    def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
+        (evaluate, data), names = self.compiled, ("interval", "stopping")[: 1 + self.codes[2]]
+        eta = tuple(floats(inputs.eta[name]) for name in names)
+        given = (floats(values) for values in (inputs.scalars, inputs.loadings, inputs.weights))
+        return Outputs.of(inputs, names, evaluate(data, eta, *given, threads))
 
 
 def build_kernel(spec: DurationSpec, timeline: Timeline, method: Method = "nuts") -> DurationKernel:

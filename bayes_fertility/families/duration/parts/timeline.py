@@ -1,6 +1,6 @@
 """Spells as the likelihood sees them: bounds in time, and stages between which covariates switch on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,15 @@ class Timeline:
     @property
     def exact(self) -> np.ndarray:
         return self.closed & ~self.windowed
+
+    def prolonged(self) -> "Timeline":
+        """With each spell's last observed stage going on for ever, since no later one has a row."""
+        return replace(
+            self,
+            edges=np.where(
+                self.edges >= self.upper[:, None], np.where(self.edges > 0, np.inf, 0.0), self.edges
+            ),
+        )
 
 
 def timeline_of(

@@ -1,20 +1,52 @@
 """The marginal likelihood: its quadrature rules, and the call of the compiled integral."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayes_fertility.families.base import Inputs, Outputs
 from bayes_fertility.families.monthly.kernel.integrate import GROUP, integrate
 from bayes_fertility.families.monthly.parts.rows import Outcomes
-from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_threads
+from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite, in_shares, jitable
 
 BIRTH_NODES = (4, 8, 12, 16, 24, 40)  # multiples of GROUP
 DEATH_NODES = (4, 6, 8, 12, 16, 24, 40)
 PIECE = 100_000  # woman-months that one thread takes at a time
+
+
+class Arranged(NamedTuple):
+    """A `MonthlyKernel`, as numba can take it."""
+
+    starts: np.ndarray
+    windows: np.ndarray
+    died: np.ndarray
+    z_rule: np.ndarray
+    y_rule: np.ndarray
+    pieces: np.ndarray  # the first woman of each, and one more
+
+
+@jitable
+def _integrate_share(
+    part: int, parts: int, data: Arranged, loadings: np.ndarray, weights: np.ndarray, rows: tuple, out: tuple
+) -> None:
+    per_woman, grad_loadings = out
+    for piece in range(part, len(data.pieces) - 1, parts):
+        first, end = data.pieces[piece], data.pieces[piece + 1]
+        given = (data.starts[first : end + 1], data.windows, data.died, data.z_rule, data.y_rule, loadings)
+        grad_loadings[piece] = integrate(*(given + (weights[first:end],) + rows + (per_woman[first:end],)))
+
+
+@jitable
+def _evaluate(
+    data: Arranged, eta: tuple, scalars: np.ndarray, loadings: np.ndarray, weights: np.ndarray, threads: int
+) -> tuple:
+    grad_eta = (np.empty(len(eta[0])), np.empty(len(eta[1])))
+    out = (np.empty(len(weights)), np.empty((len(data.pieces) - 1, 2, 2)))
+    in_shares(_integrate_share, threads, (data, loadings, weights, eta + grad_eta, out))
+    return out[0], grad_eta, np.empty(0), out[1].sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,31 +74,18 @@ class MonthlyKernel:
         return tuple(replace(self, birth_nodes=b, death_nodes=d) for b, d in steps if self.death_nodes > 1)
 
     @cached_property
-    def _rules(self) -> tuple[np.ndarray, np.ndarray]:
+    def compiled(self) -> tuple[Callable[..., tuple], Arranged]:
         z, z_weights = gauss_hermite(self.birth_nodes)
         y, y_weights = gauss_hermite(self.death_nodes)
-        return np.array([z, np.log(z_weights) + z**2 / 2]), np.array([y, y_weights])
-
-    @cached_property
-    def _pieces(self) -> list[tuple[int, int]]:
+        rules = np.array([z, np.log(z_weights) + z**2 / 2]), np.array([y, y_weights])
         months = self.starts[:, 0]
         edges = np.searchsorted(months, np.linspace(0, months[-1], 2 * (months[-1] // (2 * PIECE) + 1) + 1))
-        return list(pairwise(sorted({*edges.tolist(), len(months) - 1})))
+        return _evaluate, Arranged(
+            self.starts, self.windows, self.died, *rules, np.union1d(edges, len(months) - 1)
+        )
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
-        birth, death, loadings, weights = (
-            floats(values)
-            for values in (inputs.eta["birth"], inputs.eta["mortality"], inputs.loadings, inputs.weights)
-        )
-        grad_birth, grad_death, per_woman = np.empty(len(birth)), np.empty(len(death)), np.empty(len(weights))
-
-        def run(piece: tuple[int, int]) -> np.ndarray:
-            first, end = piece
-            starts, own = self.starts[first : end + 1], slice(first, end)
-            z_rule, y_rule = self._rules
-            rows = (birth, death, grad_birth, grad_death, per_woman[own])
-            return integrate(starts, self.windows, self.died, z_rule, y_rule, loadings, weights[own], *rows)
-
-        grad_loadings = np.sum(in_threads(run, self._pieces, threads), axis=0)
-        gradient = {"birth": grad_birth, "mortality": grad_death}
-        return Outputs(float(np.sum(weights * per_woman)), per_woman, gradient, np.empty(0), grad_loadings)
+        (evaluate, data), names = self.compiled, ("birth", "mortality")
+        eta = tuple(floats(inputs.eta[name]) for name in names)
+        given = (floats(values) for values in (inputs.scalars, inputs.loadings, inputs.weights))
+        return Outputs.of(inputs, names, evaluate(data, eta, *given, threads))

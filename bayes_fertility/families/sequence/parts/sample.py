@@ -117,6 +117,7 @@ def outcomes_of(spec: SequenceSpec, data: Histories, births: pd.DataFrame) -> pd
             "observed": births["observed"].to_numpy(bool),
             "closed": closed,
             "sterilised": sterilised & ~closed,
+            "follow_up": np.maximum(end - born, SHORTEST),
             "shortest": np.maximum(np.where(closed, shortest, end - born), SHORTEST),
             "longest": np.maximum(np.where(closed, longest, end - born), SHORTEST),
         }

@@ -2,12 +2,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
+import scipy.spatial
 from scipy import integrate, stats
 
 import bayes_fertility as bf
-from bayes_fertility.inference.ops import RayleighQuantile
+from bayes_fertility.blocks.transforms import RayleighQuantile
 from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.interpreter import Program
 from bayes_fertility.inference.sampling.preconditioner import find_start
 from bayes_fertility.spec.parameters import key_index
 from tests.inference.samples import differences, mixed_log_likelihood, mixed_spec, mixed_table, sequence_case
@@ -35,28 +38,76 @@ def own_priors():
     return bf.build_model(*sequence_case(), priors=OWN)
 
 
-def test_the_density_is_pymcs_own(own_priors):
+def test_the_density_has_the_gradient_of_its_value(own_priors):
     density = Density(own_priors)
     position = density.start + np.random.default_rng(0).normal(0, 0.1, len(density.start))
-    with pytensor.config.change_flags(cxx=""):
-        logp = own_priors.compile_logp(mode="FAST_COMPILE")
-    ordered = sorted(own_priors.free_RVs, key=lambda rv: rv.name == "cluster_z")
-    point = dict(
-        zip([own_priors.rvs_to_values[rv].name for rv in ordered], density.values(position), strict=True)
-    )
-    value, gradient = density(position)
-    assert value == pytest.approx(float(logp(point)), rel=1e-12)
-    np.testing.assert_allclose(gradient, differences(lambda x: density(x)[0], position), rtol=1e-5, atol=1e-5)
+    expected = differences(lambda x: density(x)[0], position)
+    np.testing.assert_allclose(density(position)[1], expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("link", ["free", "proportional"])
-def test_the_reported_parameters_are_those_that_the_kernel_gets(link):
-    density = Density(bf.build_model(*sequence_case(first_loading=link), priors=OWN))
+def test_the_reported_parameters_are_the_models_variables_and_what_the_kernel_gets(link):
+    model = bf.build_model(*sequence_case(first_loading=link), priors=OWN)
+    density = Density(model)
     position = density.start + np.random.default_rng(1).normal(0, 0.4, len(density.start))
-    layout = density.likelihood.layout
-    vector, scale, *_ = density.fast.split(density.flat(position))
-    np.testing.assert_allclose(layout.vector(reported(density, position)), vector, atol=1e-12)
-    np.testing.assert_allclose(layout.scale(vector), scale[:, 0])
+    found, names = reported(density, position), ["mother", "cluster", "mortality", "sigma"]
+    values = [model.rvs_to_values[rv] for rv in density.variables]
+    program = Program(values, model.replace_rvs_by_values([model[name] for name in names]), quick=True)
+    for name, value in zip(names, program(density.tuning, *density.values(position)), strict=True):
+        np.testing.assert_allclose(found["interval", "sigma"] if name == "sigma" else found[name], value)
+    loadings = density.likelihood.layout.effects.loadings(found, "mother")
+    np.testing.assert_allclose(density.inputs(position).loadings, loadings, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["mother", "cluster", "mortality.others", "continuation", "cluster.others"])
+def test_each_transform_inverts_and_has_the_jacobian_of_its_slope(own_priors, name):
+    model = (
+        own_priors
+        if name in own_priors.named_vars and own_priors[name] in own_priors.free_RVs
+        else bf.build_model(*sequence_case())
+    )
+    rv = model[name]
+    transform, rng = model.rvs_to_transforms[rv], np.random.default_rng(2)
+    inputs = [
+        None,
+        *(
+            pt.constant(rng.uniform(1, 2, each.type.shape))
+            for each in rv.owner.inputs[1:-1]
+            if hasattr(each, "dtype")
+        ),
+    ]
+    free = pt.tensor(shape=rv.type.shape)
+    value = transform.backward(free, *inputs)
+    outputs = [value, transform.forward(value, *inputs), transform.log_jac_det(free, *inputs)]
+    program, point = Program([free], outputs, quick=True), rng.normal(size=rv.type.shape)
+    _, back, log_determinant = program(None, point)
+    np.testing.assert_allclose(back, point, atol=1e-7)
+    slopes = differences(lambda x: program(None, x)[0], point)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-5)
+
+
+def test_the_effects_density_is_half_normal_lkj_and_normal():
+    model = bf.build_model(*sequence_case())
+    sd, correlations, loadings = [0.3, 0.2, 1.4], [0.3, -0.5, 0.2], [0.1, -0.4]
+    matrix = np.eye(3) + scipy.spatial.distance.squareform(correlations)
+    # The volume under det(R) of 3 x 3 correlation matrices is 3 pi^2 / 16 (Lewandowski et al. 2009, eq. 16).
+    expected = np.log(np.linalg.det(matrix) * 16 / (3 * np.pi**2))
+    expected += (
+        stats.halfnorm.logpdf(sd, scale=[0.5, 0.5, 1]).sum()
+        + stats.norm.logpdf(loadings, scale=0.125**0.5).sum()
+    )
+    logp = pm.logp(model["mother"], np.r_[sd, correlations, loadings])
+    assert Program([], [logp], quick=True)(None)[0] == pytest.approx(expected)
+
+
+def test_the_coefficients_density_is_the_normal_that_their_draws_follow():
+    model = bf.build_model(mixed_spec(), mixed_table())
+    program, rng = Program([], [model["interval"]], quick=True), np.random.default_rng(0)
+    draws = np.array([program(rng)[0] for _ in range(20_000)])
+    normal = stats.multivariate_normal(draws.mean(axis=0), np.cov(draws.T))
+    for value in draws[:3]:
+        logp = Program([], [pm.logp(model["interval"], value)], quick=True)(None)[0]
+        assert logp == pytest.approx(normal.logpdf(value), abs=0.1)
 
 
 def test_the_transform_of_sds_makes_the_sinh_of_a_rayleigh_variable_standard_normal():
@@ -95,15 +146,18 @@ def test_integrating_the_standardised_clusters_gives_the_exact_marginal_likeliho
     density = Density(
         bf.build_model(mixed_spec(), table.assign(weight=weights[table["cluster"]]), weighted=weighted)
     )
-    fast = density.fast.centred_on(density.flat(density.start)[: density.likelihood.layout.size])
-    flat, grid = density.flat(density.start), np.linspace(-8, 8, 33)
-    values = [[fast(np.append(flat[:-2], [a, b]))[0] for a in grid] for b in grid]
-    expected = weights @ mixed_log_likelihood(table, reported(density, density.start))
-    ratio = np.exp(np.array(values) - expected) * np.outer(stats.norm.pdf(grid), stats.norm.pdf(grid))
+    density, position = density.restandardised(density.start)
+    grid, above = np.linspace(-8, 8, 33), density.record(position).log_priors.sum()
+    values = [[density(np.append(position[:-2], [a, b]))[0] for a in grid] for b in grid]
+    jacobians = [density.model.logp(density.above, jacobian=j) for j in (True, False)]
+    inputs = [density.model.rvs_to_values[rv] for rv in density.above]
+    above += Program(inputs, [jacobians[0] - jacobians[1]])(None, *density.values(position)[:-1])[0]
+    expected = weights @ mixed_log_likelihood(table, reported(density, position))
+    ratio = np.exp(np.array(values) - above - expected)
     assert integrate.trapezoid(integrate.trapezoid(ratio, grid), grid) == pytest.approx(1, abs=1e-4)
 
 
-def test_the_geometry_makes_the_curvature_at_the_mode_the_identity():
+def test_the_preconditioner_makes_the_curvature_at_the_mode_the_identity():
     density, preconditioner = find_start(Density(bf.build_model(mixed_spec(), mixed_table())))
     zero = np.zeros(len(preconditioner.centre))
     hessian = differences(lambda y: preconditioner.evaluate(density, y)[1], zero)

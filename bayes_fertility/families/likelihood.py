@@ -11,6 +11,8 @@ import pandas as pd
 from bayes_fertility.families.base import Inputs, Kernel, Problem
 from bayes_fertility.spec.parameters import LEVELS, Key
 
+_LEAST_WEIGHT = 1e-6
+
 
 class ParameterLayout:
     """Where each parameter stands in the vector: coefficients, scalars, then each level's loadings."""
@@ -29,8 +31,12 @@ class ParameterLayout:
             *((scalar.equation, scalar.term) for scalar in problem.scalars),
         ]
         self.theta = effects.theta if self.levels else None
+        self.hyper_keys = [
+            (name, term) for name, eq in problem.equations.items() for term in eq.hyperparameters
+        ]
         keys = [
             *self.direct_keys,
+            *self.hyper_keys,
             *([self.theta] if self.theta else []),
             *((level, term) for level in self.levels for term in effects.terms),
         ]
@@ -38,6 +44,8 @@ class ParameterLayout:
         for equation, term in keys:
             self.terms.setdefault(equation, []).append(term)
         self.keys = [(equation, term) for equation, terms in self.terms.items() for term in terms]
+        position = {key: j for j, key in enumerate(keys)}
+        self.order = np.array([position[key] for key in self.keys], dtype=int)  # from that list to `keys`
 
     def _next(self, length: int) -> slice:
         self.size += length
@@ -70,8 +78,6 @@ class Evaluation:
     per_mother: np.ndarray
     vector: np.ndarray  # zero for the clusters' loadings, which act only through their effects
     cluster: np.ndarray  # (equations with effects, clusters)
-    mother_z: np.ndarray
-    offsets: dict[str, np.ndarray]
 
 
 class Likelihood:
@@ -93,10 +99,12 @@ class Likelihood:
         self.cluster_weights = np.zeros(0)
         if problem.spec.effects.cluster:
             self.cluster, labels = pd.factorize(mothers["cluster"], sort=True)
-            self.cluster_weights = np.bincount(self.cluster, self.weights) / np.bincount(self.cluster)
+            self.cluster_weights = np.maximum(
+                np.bincount(self.cluster, self.weights) / np.bincount(self.cluster), _LEAST_WEIGHT
+            )
         self.cluster_labels = labels
         self.clusters = len(labels)
-        self.sampled_mothers = len(mothers) if problem.samples_mothers else 0
+        self.offsets: Mapping[str, np.ndarray] = {}  # by equation and row, added to the predictor
         self._row = {name: row for row, name in enumerate(problem.effects.rows) if self.clusters}
         self._designs = {
             name: equation.design.with_indicators(self.cluster[equation.mother], self.clusters)
@@ -113,24 +121,23 @@ class Likelihood:
     def no_cluster_effects(self) -> np.ndarray:
         return np.zeros((self.layout.shape[0], self.clusters))
 
-    def __call__(
-        self,
-        vector: np.ndarray,
-        cluster: np.ndarray,
-        mother_z: np.ndarray | None = None,
-        offsets: Mapping[str, np.ndarray] | None = None,
-    ) -> Evaluation:
-        """``offsets`` add a value per mother to some equations' predictors."""
-        layout, equations, offsets = self.layout, self.problem.equations, offsets or {}
+    def with_offsets(self, offsets: Mapping[str, np.ndarray]) -> Self:
+        other = copy.copy(self)
+        other.offsets = offsets
+        return other
+
+    def predictors(self, vector: np.ndarray, cluster: np.ndarray) -> dict[str, np.ndarray]:
         eta = {}
         for name, design in self._designs.items():
-            beta = vector[layout.coefficients[name]]
-            row = self._row.get(name)
+            beta, row = vector[self.layout.coefficients[name]], self._row.get(name)
             eta[name] = design.predict(beta if row is None else np.concatenate([beta, cluster[row]]))
-        for name, offset in offsets.items():
-            eta[name] += offset[equations[name].mother]
-        z = np.zeros(self.sampled_mothers) if mother_z is None else mother_z
-        inputs = Inputs(eta, vector[layout.scalars], layout.matrix(vector, "mother"), self.weights, z)
+            if name in self.offsets:
+                eta[name] += self.offsets[name]
+        return eta
+
+    def __call__(self, vector: np.ndarray, cluster: np.ndarray) -> Evaluation:
+        layout, eta = self.layout, self.predictors(vector, cluster)
+        inputs = Inputs(eta, vector[layout.scalars], layout.matrix(vector, "mother"), self.weights)
         outputs = self.kernel(inputs, self.threads)
 
         d_vector, d_cluster = np.zeros(layout.size), self.no_cluster_effects()
@@ -141,8 +148,4 @@ class Likelihood:
                 d_cluster[self._row[name]] = pulled[count:]
         d_vector[layout.scalars] = outputs.scalars
         d_vector[layout.loadings["mother"]] = outputs.loadings.ravel()
-        d_offsets = {
-            name: np.bincount(equations[name].mother, outputs.eta[name], len(self.weights))
-            for name in offsets
-        }
-        return Evaluation(outputs.value, outputs.per_mother, d_vector, d_cluster, outputs.mother_z, d_offsets)
+        return Evaluation(outputs.value, outputs.per_mother, d_vector, d_cluster)

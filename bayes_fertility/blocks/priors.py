@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from bayes_fertility.blocks.whitening import MEAN_PRIOR_FACTOR
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.inference.likelihood import ParameterLayout
+from bayes_fertility.families.likelihood import ParameterLayout
 from bayes_fertility.spec import Prior
-from bayes_fertility.spec.formula import INTERCEPT
 from bayes_fertility.spec.parameters import LEVELS, Key
 
 CORRELATIONS = "corr"  # under `mother` or `cluster`: the LKJ prior of all their correlations
@@ -24,51 +21,11 @@ class Priors:
     layout: ParameterLayout
     own: dict[Key, Prior]  # from the spec, on the reported scale
 
-    def whitened_sd(self, equation: str) -> float:
-        prior = self.own.get((equation, WHITENED))
-        return prior.kwargs.get("sigma", 1.0) if prior else self.layout.problem.equations[equation].prior_sd
-
-    def effect_scale(self, term: str) -> float:
-        """The scale of the default prior of an sd or a loading.
-
-        The follower's loadings share one effect's variance, so that a priori its effect is as large as an
-        effect of its own would be.
-        """
-        effects, equations = self.layout.effects, self.layout.problem.equations
-        if term in effects.sd_terms:
-            return equations[effects.equations[effects.sd_terms.index(term)]].effect_sd
-        return equations[effects.rows[-1]].effect_sd / len(effects.loading_terms) ** 0.5
-
-    def lkj_eta(self, level: str) -> float:
-        prior = self.own.get((level, CORRELATIONS))
-        return prior.kwargs["eta"] if prior else LKJ_ETA
-
-    def table(self) -> pd.DataFrame:
-        """Every prior in words."""
-        layout, rows = self.layout, []
-        problem, effects = layout.problem, layout.effects
-        defaults = {(s.equation, s.term): str(s.prior) for s in problem.scalars}
-        if layout.theta:
-            defaults[layout.theta] = str(THETA_PRIOR)
-        for name, equation in problem.equations.items():
-            sd, averaged = self.whitened_sd(name), ", averaged over mothers" * bool(equation.error_variance)
-            if INTERCEPT in equation.design.terms and (name, INTERCEPT) not in self.own:
-                prior = Prior("Normal", mu=equation.intercept, sigma=MEAN_PRIOR_FACTOR * equation.prior_sd)
-                rows.append((name, "mean predictor", f"{prior}{averaged}", "default"))
-            origin = "spec" if (name, WHITENED) in self.own else "default"
-            rows.append(
-                (name, "whitened coefficients", f"{Prior('Normal', mu=0, sigma=sd)}{averaged}", origin)
-            )
-        for level in layout.levels:
-            for term in effects.sd_terms:
-                defaults[level, term] = str(Prior("HalfNormal", sigma=self.effect_scale(term)))
-            if effects.pairs:
-                defaults[level, CORRELATIONS] = str(Prior("LKJ", eta=LKJ_ETA))
-            for term in effects.loading_terms:
-                defaults[level, term] = str(Prior("Normal", mu=0, sigma=self.effect_scale(term)))
-        rows += [(*key, text, "default") for key, text in defaults.items() if key not in self.own]
-        rows += [(*key, str(prior), "spec") for key, prior in self.own.items() if key[1] != WHITENED]
-        return pd.DataFrame(rows, columns=["equation", "term", "prior", "origin"])
+    @property
+    def single(self) -> dict[Key, Prior]:
+        """The default priors of the parameters that are neither coefficients nor part of the effects."""
+        defaults = {(scalar.equation, scalar.term): scalar.prior for scalar in self.layout.problem.scalars}
+        return defaults | ({self.layout.theta: THETA_PRIOR} if self.layout.theta else {})
 
 
 def resolve_priors(layout: ParameterLayout) -> Priors:

@@ -1,0 +1,164 @@
+"""Changes of variable that make sampling fast, and leave the named variables on the reported scale.
+
+A transform is given its variable's inputs: the size, the parameters, then the random generators.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_fertility.blocks import standardising
+from bayes_fertility.blocks.ops import Standardise
+from bayes_fertility.blocks.sample import Sample
+
+_QUANTILE_SCALE = 0.1  # of `RayleighQuantile`, as a share of the prior's scale
+
+
+class Whitened(Transform):
+    """coefficients = shift + scale (start + steps @ y), where the columns of X @ steps are uncorrelated."""
+
+    name = "whitened"
+    ndim_supp = 1
+
+    def __init__(self, start: np.ndarray, steps: np.ndarray) -> None:
+        self.start, self.steps = start, steps
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return inputs[1] + inputs[2] * (self.start + pt.dot(self.steps, value))
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.dot(np.linalg.inv(self.steps), (value - inputs[1]) / inputs[2] - self.start)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return np.linalg.slogdet(self.steps)[1] + len(self.start) * pt.log(inputs[2])
+
+
+class ClusterStandardised(Transform):
+    """The clusters' factors, from coordinates in which their posterior is nearly standard normal."""
+
+    name = "standardised"
+    ndim_supp = 2
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return Standardise(self.sample)(value, inputs[1])[0]
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return Standardise(self.sample, standardising.from_factors)(value, inputs[1])[0]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        by_weights = self.sample.layout.shape[1] * np.log(self.sample.likelihood.cluster_weights) / 2
+        return Standardise(self.sample)(value, inputs[1])[1] - by_weights
+
+
+def correlation_root(correlations: Sequence[Any], size: int) -> list[list[Any]]:
+    """The rows of the Cholesky factor, from the correlations of (0, 1), (0, 2), ..., (1, 2), ..."""
+    given = dict(zip(combinations(range(size), 2), correlations, strict=True))
+    root: list[list[Any]] = [[1.0]]
+    for i in range(1, size):
+        row: list[Any] = []
+        for j in range(i):
+            row.append((given[j, i] - sum(a * b for a, b in zip(row, root[j], strict=False))) / root[j][j])
+        root.append([*row, pt.sqrt(1 - sum(entry**2 for entry in row))])
+    return root
+
+
+class EffectScales(Transform):
+    """Sds by `RayleighQuantile`, correlations by the arctanh of the partial ones, and loadings as they are.
+
+    All are divided by the variable's one parameter first.
+    """
+
+    name = "quantile"
+    ndim_supp = 1
+
+    def __init__(self, widths: np.ndarray, size: int, loadings: int) -> None:
+        self.sd, self.size, self.pairs = (
+            RayleighQuantile(_QUANTILE_SCALE * widths),
+            size,
+            list(combinations(range(size), 2)),
+        )
+        self.sds, self.loadings = len(widths), loadings
+        self.middle = slice(self.sds, self.sds + len(self.pairs))
+
+    def joined(self, sds: Any, partial: Any, loadings: Any, convert: bool = True) -> Any:
+        """The start of ``sds``, the correlations that ``partial`` implies, and the end of ``loadings``."""
+        parts = [sds[: self.sds]] * bool(self.sds)
+        if self.pairs:
+            parts.append(self._correlations(partial) if convert and self.size > 2 else partial)
+        parts += [loadings[self.middle.stop :]] * bool(self.loadings)
+        return pt.concatenate(parts) if len(parts) > 1 else parts[0]
+
+    def _correlations(self, partial: Any) -> Any:
+        given, root = {pair: partial[k] for k, pair in enumerate(self.pairs)}, []
+        for i in range(self.size):
+            row, left = [], 1.0
+            for j in range(i):
+                row.append(given[j, i] * left)
+                left = left * pt.sqrt(1 - given[j, i] ** 2)
+            root.append([*row, left])
+        return pt.stack([sum(a * b for a, b in zip(root[i], root[j], strict=False)) for j, i in self.pairs])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return inputs[1] * self.joined(
+            self.sd.backward(value[: self.sds]), pt.tanh(value[self.middle]), value
+        )
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        value, partial = value / inputs[1], None
+        if self.pairs:
+            root = correlation_root([value[k] for k in range(self.middle.start, self.middle.stop)], self.size)
+            each = [root[i][j] / pt.sqrt(1.0 - sum(entry**2 for entry in root[i][:j])) for j, i in self.pairs]
+            partial = pt.arctanh(pt.stack(each))
+        return self.joined(self.sd.forward(value[: self.sds]), partial, value, convert=False)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        total = pt.log(inputs[1]).sum() + self.sd.log_jac_det(value[: self.sds]).sum()
+        if not self.pairs:
+            return total
+        powers = np.array([(self.size - column) / 2 for column, _ in self.pairs])
+        return total - 2 * pt.dot(powers, pt.log(pt.cosh(value[self.middle])))
+
+
+class RayleighQuantile(Transform):
+    """sd = sinh(r), where r = scale sqrt(-log Phi(-x)) is Rayleigh if x is standard normal.
+
+    When the data allow an sd of zero, its log has a long left tail, which is the slowest thing for NUTS to
+    explore. On this scale that tail is normal. Above 1 the scale is logarithmic, which straightens
+    the ridge between a large sd and the coefficients of a binary outcome.
+    """
+
+    name = "quantile"
+    ndim_supp = 0
+
+    def __init__(self, scale: Any) -> None:
+        self.scale = scale
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.sinh(self.scale * pt.sqrt(_surprise(value)))
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        surprise = (pt.arcsinh(value) / self.scale) ** 2
+        low, high = -pt.erfcinv(-2 * pt.expm1(-surprise)), pt.erfcinv(2 * pt.exp(-surprise))
+        far = pt.sqrt(surprise)  # where that underflows, a fixed point of `_surprise`
+        for _ in range(3):
+            far = pt.sqrt(surprise + pt.log(pt.erfcx(far) / 2))
+        return np.sqrt(2) * pt.switch(surprise < 1, low, pt.switch(surprise < 700, high, far))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        surprise = _surprise(value)
+        slope = self.scale * pt.cosh(self.scale * pt.sqrt(surprise))
+        return pt.log(slope / np.sqrt(8 * np.pi)) - value**2 / 2 + surprise - pt.log(surprise) / 2
+
+
+def _surprise(x: Any) -> Any:
+    """-log Phi(-x), precise in both tails."""
+    half = pt.switch(x > 0, x, -x) * np.sqrt(0.5)  # abs would have no slope at 0
+    log_tail = pt.log(pt.erfcx(half) / 2) - half**2
+    return pt.switch(x > 0, -log_tail, -pt.log1p(-pt.exp(log_tail)))
