@@ -1,6 +1,5 @@
 """From a spec and data to a problem, a sample and a PyMC model. Nothing is sampled but a pilot run."""
 
-from bayes_fertility.families.levels import with_level_cautions
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +11,7 @@ from bayes_fertility.blocks.sample import Sample, Tuning
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Method, Problem
+from bayes_fertility.families.levels import with_level_cautions
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode

@@ -4,12 +4,11 @@ Most columns take few distinct values (a mother's schooling, a calendar month), 
 design is a handful of look-ups per row, and no dense matrix of rows by terms is ever needed.
 """
 
-from typing import Any
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd

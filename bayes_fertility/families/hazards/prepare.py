@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_fertility.errors import DataError, InputError
+from bayes_fertility.errors import DataError
 from bayes_fertility.families.base import Equation, Method, Problem, Scalar
 from bayes_fertility.families.hazards.kernel.likelihood import HazardsKernel
 from bayes_fertility.families.hazards.parts.episodes import (
@@ -94,13 +94,6 @@ def _problem(
     )
     exact_times, gamma = isinstance(data, Episodes), spec.frailty is not None
 
-    def plain(eta: Mapping[str, Any], scalars: Mapping[str, Any], weights: np.ndarray) -> None:
-        from bayes_fertility.families.hazards.model import add_likelihood
-
-        if gamma:
-            raise InputError("A gamma frailty is always integrated out. Leave out --formulation.")
-        add_likelihood(outcomes, exact_times, eta, weights)
-
     return Problem(
         spec=spec,
         data=data,
@@ -109,6 +102,6 @@ def _problem(
         scalars=(variance,) * gamma,
         effects=spec.effect_structure,
         kernel=HazardsKernel.of(outcomes, len(mothers), spec.effects.mother, exact_times, gamma),
-        plain=plain,
+        outcomes=outcomes,
         counts={name: int(count) for name, count in counts.items()},
     )
