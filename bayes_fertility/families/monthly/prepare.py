@@ -1,6 +1,7 @@
 """A `monthly` spec applied to data."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import logit
