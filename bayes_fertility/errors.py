@@ -24,6 +24,10 @@ class SpecError(InputError):
     """A spec, formula, prior or scenario can't be used."""
 
 
+class Notice(UserWarning):
+    """Something to know about a file that is being written. The command line prints each once, as a note."""
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest choices, or else the first few."""
     by_lower = {str(choice).lower(): str(choice) for choice in choices}

@@ -8,7 +8,7 @@ import typer
 from bayes_fertility.cli.batch import batch
 from bayes_fertility.cli.check import check
 from bayes_fertility.cli.compare import compare
-from bayes_fertility.cli.console import BAD_INPUT, complain
+from bayes_fertility.cli.console import BAD_INPUT, complain, notices_once
 from bayes_fertility.cli.counterfactual import counterfactual
 from bayes_fertility.cli.describe import describe
 from bayes_fertility.cli.fit import fit
@@ -37,7 +37,8 @@ def main(arguments: list[str] | None = None) -> None:
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     forget_inputs()
     try:
-        app(arguments, prog_name="bayes-fertility")
+        with notices_once():
+            app(arguments, prog_name="bayes-fertility")
     except InputError as error:
         complain(f"Error: {error}")
         sys.exit(BAD_INPUT)

@@ -1,7 +1,10 @@
 """Terminal output. Text is never read as markup, since labels come from users' files."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import box
@@ -10,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_fertility.common.display import cell, printable
+from bayes_fertility.errors import Notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +35,25 @@ def say(text: str, style: str = "") -> None:
 
 def notice(text: str) -> None:
     say(f"Note: {text}", "yellow")
+
+
+@contextmanager
+def notices_once() -> Iterator[None]:
+    """Print each `Notice` that is raised as a warning as a note, once."""
+    show, said = warnings.showwarning, set()
+
+    def showing(message: Warning | str, *rest: Any, **options: Any) -> None:
+        if not isinstance(message, Notice):
+            show(message, *rest, **options)
+        elif str(message) not in said:
+            said.add(str(message))
+            notice(str(message))
+
+    warnings.showwarning = showing
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def complain(text: str) -> None:

@@ -1,5 +1,6 @@
 """The look that all figures share. Nothing here touches pyplot or the user's own settings."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from matplotlib.rcsetup import cycler
 
 from bayes_fertility.common.files import replacing
 from bayes_fertility.common.ownership import DPI
+from bayes_fertility.output.scripts import mend_fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -53,5 +55,13 @@ def plain(text: object) -> str:
 def save(figure: Figure, path: Path | str) -> None:
     """Write a figure, whole or not at all, in the format of the path's suffix."""
     path = Path(path)
+
+    def draw(file: Path) -> None:
+        with warnings.catch_warnings():  # `mend_fonts` says it once, in a user's words
+            warnings.filterwarnings("ignore", r"Glyph \d+ .* missing|Matplotlib currently does not support")
+            figure.savefig(file, format=path.suffix.lstrip(".") or "png", dpi=DPI, facecolor="white")
+
     with rc_context(_SETTINGS), replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix.lstrip(".") or "png", dpi=DPI, facecolor="white")
+        draw(scratch)
+        if mend_fonts(figure):
+            draw(scratch)

@@ -1,21 +1,26 @@
 """What a report is made of. Every string is plain text: each format escapes it for itself."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from bayes_fertility.common.display import as_text
+from bayes_fertility.output.scripts import names_of, right_to_left
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     # After a row's end, a bracket or a star would be read as an argument of that command.
     | {character: f"{{{character}}}" for character in "[]*"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " ", "\r": " "}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "≤": r"$\le$", "≥": r"$\ge$"}
     | {"−": "$-$"}
 )
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+# It has the letters of Europe's Latin alphabets, but for a few, and the usual punctuation.
+_NOT_FOR_PDFLATEX = re.compile(r"[^\x00-\u017e–—‘’“”…€]|[ĦħĸĿŀŉŦŧ]")
 _WIDE = 45  # characters from which a column wraps
 
 
@@ -73,7 +78,19 @@ def pairs(name: str, caption: str, values: dict[str, object]) -> Table:
 
 
 def escape(text: object) -> str:
-    return str(text).translate(_ESCAPES)
+    return _CONTROL.sub(" ", unicodedata.normalize("NFC", str(text))).translate(_ESCAPES)
+
+
+def _requirements(body: str) -> list[str]:
+    """Comments on what compiles it."""
+    needs = r"% Needs \usepackage{booktabs,longtable}"
+    if not (foreign := _NOT_FOR_PDFLATEX.findall(body)):
+        return [needs + r" and \usepackage[T1]{fontenc}" * (not body.isascii() or '"' in body)]
+    lines = [
+        needs + r" and \usepackage{fontspec}. Compile with xelatex: pdflatex lacks some of its letters.",
+        rf"% With \setmainfont, choose a font that has {names_of(foreign)}, or they are left out.",
+    ]
+    return lines + ["% Text from right to left also needs polyglossia."] * any(map(right_to_left, foreign))
 
 
 def as_latex(table: Table, remark: str = "") -> str:
@@ -87,11 +104,10 @@ def as_latex(table: Table, remark: str = "") -> str:
     )
     heading, *rows = (" & ".join(row) + r" \\" for row in [map(escape, text.columns), *text.to_numpy()])
     lines = [
-        r"% Needs \usepackage{booktabs,longtable}",
         rf"\begin{{longtable}}{{{alignment}}}",
         rf"\caption{{{escape(table.caption + remark)}}} \\",
         *(r"\toprule", heading, r"\midrule", r"\endfirsthead"),
         *(r"\toprule", heading, r"\midrule", r"\endhead"),
         *(*rows, r"\bottomrule", r"\end{longtable}"),
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*_requirements("".join(lines)), *lines]) + "\n"
