@@ -259,6 +259,10 @@ class Spec(Section):
         """How a report words each equation's effects, in the order in which it shows them."""
         return {}
 
+    def opening_tables(self) -> dict[str, tuple[str, str]]:
+        """The tables of a fit with which a report's effects open, if it has them: a caption and a note."""
+        return {}
+
     def overview(self) -> dict[str, str]:
         """The family, the random effects and the family's simple keys, as text."""
         levels = [level for level, on in self.effects if on]

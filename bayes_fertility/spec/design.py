@@ -40,6 +40,12 @@ def require_variables(source: str, formulas: Mapping[str, Formula], available: I
         raise SpecError.listing(source, problems)
 
 
+class RedundantTerms(DataError):
+    """Some columns add nothing to those before them."""
+
+    terms: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class _Block:
     """Columns whose rows are ``table[index]``."""
@@ -203,12 +209,12 @@ class Design:
         moments = self.covariance if centred else self.gram() / self.rows
         sd = np.sqrt(np.diag(moments))
         kept: list[int] = []
-        problems = []
+        problems = {}
         for j, term in enumerate(self.terms):
             if term == INTERCEPT:
                 continue
             if sd[j] <= 1e-10 * abs(self.means[j]):
-                problems.append(f'"{term}" is constant in the rows fitted; take it out of the formula')
+                problems[term] = f'"{term}" is constant in the rows fitted; take it out of the formula'
                 continue
             with_earlier = moments[kept, j] / (sd[kept] * sd[j])
             weights = np.linalg.solve(
@@ -220,9 +226,11 @@ class Design:
             others = ", ".join(
                 f'"{self.terms[k]}"' for k, w in zip(kept, weights, strict=True) if abs(w) > 1e-5
             )
-            problems.append(f'"{term}" is collinear with {others}; take one of them out of the formula')
+            problems[term] = f'"{term}" is collinear with {others}; take one of them out of the formula'
         if problems:
-            raise DataError.listing(label, problems)
+            error = RedundantTerms.listing(label, list(problems.values()))
+            error.terms = tuple(problems)
+            raise error
 
 
 def _add_block(blocks: list[_Block], new: _Block) -> None:

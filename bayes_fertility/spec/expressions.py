@@ -72,6 +72,8 @@ def _ordering(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _equal(a: Any, b: Any) -> np.ndarray:
+    if isinstance(a, pd.Categorical) and isinstance(b, str):  # each category is compared only once
+        return np.append(_equal(a.categories.to_numpy(dtype=object), b), np.nan)[a.codes]
     if is_text(a) and is_text(b):
         known = [np.where(pd.isna(x), "", np.asarray(x, dtype=object)) for x in (a, b)]
         return _unless_missing(known[0] == known[1], a, b)

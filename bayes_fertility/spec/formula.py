@@ -103,7 +103,9 @@ class Column:
             raise SpecError(f"a term in {names} was estimated on numbers, but is given text")
         product = functools.reduce(np.multiply, parts) if parts else np.float64(1.0)
         for name in frozenset().union(*(factor.optional for factor, _ in self.factors)):
-            product = np.where(np.isnan(product) & np.asarray(pd.isna(frame[name])), 0.0, product)
+            if name not in known:
+                known[name] = np.asarray(pd.isna(frame[name]))
+            product = np.where(np.isnan(product) & known[name], 0.0, product)
         return product
 
 
@@ -255,6 +257,12 @@ class Formula:
         parts = [_spelled(term) for term in (*self.terms, *self.groups) if not term_variables(term) & gone]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
 
+    def without_columns(self, names: Iterable[str]) -> "Formula":
+        """The formula less the terms to which these columns belong."""
+        gone = {tuple(factor for factor, _ in self.column(name).factors) for name in names}
+        parts = [_spelled(term) for term in (*self.terms, *self.groups) if term not in gone]
+        return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
+
     def column(self, name: str) -> Column:
         """The column that a term's name stands for. Raises KeyError if the formula has no such term."""
         found = self._find(name)
@@ -316,6 +324,6 @@ def _spelled(term: Term | GroupTerm) -> str:
 def parse_formula(text: str, optional: frozenset[str] = frozenset()) -> Formula:
     """A term in one of the ``optional`` variables is 0 where that has no value."""
     formula = Formula(text)
-    for factor in (factor for term in formula.terms for factor in term):
+    for factor in (f for term in (*formula.terms, *(g.slope for g in formula.groups)) for f in term):
         factor.optional = factor.variables & optional
     return formula

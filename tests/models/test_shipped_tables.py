@@ -20,7 +20,7 @@ def tables(name):
     return published.read_tables(published.tables_folder(load_spec(name)))
 
 
-pytestmark = pytest.mark.parametrize("name", shipped_names())
+pytestmark = pytest.mark.parametrize("name", [name for name in shipped_names() if load_spec(name).published])
 
 
 def test_every_published_column_is_a_variant(name):

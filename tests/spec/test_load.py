@@ -16,7 +16,7 @@ equations.continuation = false
 @pytest.mark.parametrize("name", shipped_names())
 def test_every_variant_of_a_shipped_spec_is_valid(name):
     spec = bf.load_spec(name)
-    assert "published" in spec.variant_names
+    assert "published" in spec.variant_names or spec.published is None
     assert [spec.with_variant(v).variant for v in spec.variant_names] == spec.variant_names
 
 

@@ -96,7 +96,7 @@ class LivesSimulator:
         seeds = rng.integers(2**32, size=len(worlds[0].draws))
         return np.array(
             [
-                [self._tally(self.lives(scenario, draws.iloc[i], seed)) for i, seed in enumerate(seeds)]
+                [self.tally(self.lives(scenario, draws.iloc[i], seed)) for i, seed in enumerate(seeds)]
                 for scenario, draws in worlds
             ]
         )
@@ -129,7 +129,7 @@ class LivesSimulator:
         )
         return process.lives(rng)
 
-    def _tally(self, children: Children) -> np.ndarray:
+    def tally(self, children: Children) -> np.ndarray:
         """The axes are part, outcome and step. Mothers in odd and even positions form the two halves."""
         cell = children.mother % 2 * (ORDERS + 1) + np.minimum(children.order - 1, ORDERS)
 

@@ -20,7 +20,7 @@ from bayes_fertility.families.separation import refuse_or_caution, separation
 from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
 from bayes_fertility.histories import Data, Episodes, Histories
 from bayes_fertility.spec import Prior
-from bayes_fertility.spec.design import Design
+from bayes_fertility.spec.design import Design, RedundantTerms
 
 # Centres of the default priors on histories: the hazard in a month at risk.
 TYPICAL = {"birth": 0.02, "death": 0.003}
@@ -38,13 +38,21 @@ def prepare(spec: HazardsSpec, data: Data, method: Method = "nuts") -> Problem:
 
 
 def _of_histories(sample: Sample, method: Method) -> Problem:
+    """A spec with a [recipe] is for any file, so it sheds the terms that this one can't tell apart."""
     spec, data, equations, outcomes = sample.spec, sample.data, {}, {}
     counts = {"births": len(sample.children)}
     for name in spec.formulas:
         rows, outcomes[name], notices = sample.rows(name)
+        try:
+            equations[name] = _equation(spec, name, rows.frame, outcomes[name], TYPICAL[name], data.source)
+        except RedundantTerms as error:
+            if spec.recipe is None:
+                raise
+            spec = spec.changed(equations={name: spec.formulas[name].without_columns(error.terms).text})
+            notice = f"Left out of {name}: {quoted(list(error.terms))} (constant or collinear here)."
+            return _of_histories(Sample.as_fitted(spec, data.with_notice(notice)), method)
         for notice in notices:
             data = data.with_notice(notice)
-        equations[name] = _equation(spec, name, rows.frame, outcomes[name], TYPICAL[name], data.source)
         data = refuse_or_caution(data, method, _separation(name, equations[name], rows.frame, outcomes[name]))
         events, months = ("closed", "woman_months") if name == "birth" else ("deaths", "child_months")
         counts |= {events: outcomes[name].event.sum(), months: rows.months.sum()}

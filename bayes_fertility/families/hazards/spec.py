@@ -132,6 +132,25 @@ class HazardsSpec(Spec):
             "birth": Scale("Births", "the hazard of the next birth is"),
         }
 
+    def opening_tables(self) -> dict[str, tuple[str, str]]:
+        restricted = " The last columns show where the figure moves under simpler mother effects."
+        return {
+            "risks": (
+                "Deaths per 1,000 births, by the preceding interval in months",
+                "Raw risks are those of the children who had such an interval. Adjusted ones are the model's "
+                "if all later-born children had it, with 95% intervals." + restricted * self.effects.mother,
+            ),
+            "next_birth": (
+                f"The older child's deaths from 12 to {self.follow_children - 1} months, per 1,000 alive at 12",
+                "These are the model's risks if every child's next sibling came at that time.",
+            ),
+            "spacing": (
+                "What a death does to births, and spacing to deaths",
+                "Deaths averted are among the same children, with the intervals before and after each one "
+                "lengthened. `counterfactual` lets births change too, and gives the first row an interval.",
+            ),
+        }
+
     def keys_set(self, names: tuple[str, ...]) -> list[str]:
         """Those of these keys that differ from their defaults."""
         return [name for name in names if getattr(self, name) != type(self).model_fields[name].default]

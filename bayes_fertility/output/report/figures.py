@@ -19,6 +19,7 @@ from bayes_fertility.output.plots.checks import plot_chains, plot_checks
 from bayes_fertility.output.plots.counterfactuals import plot_by_order, plot_changes
 from bayes_fertility.output.plots.forest import plot_forest
 from bayes_fertility.output.plots.rain import plot_paths, plot_seasons
+from bayes_fertility.output.plots.risks import plot_risk_curve
 from bayes_fertility.output.plots.style import save
 from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
 from bayes_fertility.output.plots.terms import plot_curves, plot_group_effects
@@ -30,6 +31,7 @@ _CAPTIONS = {
     "kaplan_meier": "Kaplan–Meier curves of the time to the next birth.",
     "baseline": "The fitted time to the next birth, for a woman with the median covariates.",
     "seasons": "Births and deaths of the benchmark cohort, by month of birth.",
+    "risks": "The adjusted risks as curves in the preceding interval, with 95% bands.",
     "curves": "The curve of each smooth, with its 95% band. Each is centred on 0 over its knots.",
     "group_effects": "Each group's effect, with its 95% interval. The dashed line is the average group's.",
     "chains": "The parameters with the least effective sample size. Chains that agree have flat ranks.",
@@ -46,6 +48,8 @@ def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[],
         "group_effects": lambda: plot_group_effects(tables["group_effects"]),
     }
     drawings = {name: draw for name, draw in of_tables.items() if len(tables.get(name, ()))}
+    if "risk_curve" in tables:
+        drawings["risks"] = lambda: plot_risk_curve(tables["risk_curve"])
     if comparison is not None:
         drawings["comparison"] = lambda: plot_forest(comparison)
     if fit.method == "nuts":

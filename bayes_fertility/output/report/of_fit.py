@@ -31,6 +31,12 @@ def _shown(images: Images, *names: str) -> list[Image]:
 
 
 def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
+    for name, (caption, note) in fit.spec.opening_tables().items():
+        if name in fit.tables:
+            table = fit.tables[name].rename(
+                columns=lambda column: _HEADINGS.get(column, column.replace("_", " "))
+            )
+            yield from (Table(name, caption, table), Text(note, "note"), *_shown(images, name))
     for found in effects(fit):
         sentences = list(found.sentences.values())
         yield Text(found.heading, "heading")

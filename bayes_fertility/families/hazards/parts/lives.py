@@ -122,6 +122,12 @@ def _run_starts(is_start: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(is_start, np.arange(len(is_start)), 0))
 
 
+def life_table(months: np.ndarray, ended: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The chance of the event in each month from 0, of those who are followed to that month."""
+    at_risk = np.bincount(months, weights)[::-1].cumsum()[::-1]
+    return np.bincount(months, weights * ended) / np.maximum(at_risk, 1e-300)
+
+
 def ranges(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``counts`` whole numbers from each of ``first``, laid end to end; and before them, whose each is."""
     owner = np.repeat(np.arange(len(counts)), counts)

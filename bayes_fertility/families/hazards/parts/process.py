@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.hazards.parts.lives import NEVER, Children, Setting, ranges
+from bayes_fertility.families.hazards.parts.lives import NEVER, Children, Setting, life_table, ranges
 from bayes_fertility.families.hazards.parts.rows import AFTER_NEXT_BIRTH, Rows, birth_rows, death_rows
 from bayes_fertility.families.hazards.spec import GESTATION, MAX_MONTHS
 
@@ -37,7 +37,7 @@ class Nature:
         spec = setting.spec
         ages = np.minimum(children.died, setting.end[children.mother]) - children.born
         ages, dead = ages.clip(0, MAX_MONTHS), (children.died < NEVER) & (ages <= MAX_MONTHS)
-        hazard = np.bincount(ages, dead) / (np.bincount(ages)[::-1].cumsum()[::-1] + 0.5)
+        hazard = life_table(ages, dead, np.ones(len(ages))).clip(max=0.5)
         hazard[: spec.follow_children * ("death" in spec.equations)] = 0.0
         female = 0.5 if np.isnan(children.female).any() else children.female.mean()
         return cls(float(female), float(children.multiple.mean()), -np.log1p(-hazard).cumsum())
