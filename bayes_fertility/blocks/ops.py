@@ -94,7 +94,7 @@ def _compiled(op: CompiledOp, **options: Any) -> Callable[..., Any]:
     return numba_njit(op.compiled())
 
 
-def _is_used(cotangent: Any) -> bool:
+def is_used(cotangent: Any) -> bool:
     return not isinstance(cotangent.type, DisconnectedType)
 
 
@@ -191,7 +191,7 @@ class LogLikelihood(CompiledOp):
         return used
 
     def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
-        if any(map(_is_used, cotangents[1:])):
+        if any(map(is_used, cotangents[1:])):
             return super().gradients(inputs, outputs, cotangents)
         return [*self._weighted(inputs, outputs, cotangents[0]), DisconnectedType()()]
 
@@ -247,6 +247,6 @@ class Standardise(CompiledOp):
         if self.function is not standardising.to_factors:
             return super().gradients(inputs, outputs, cotangents)
         given = [
-            g if _is_used(g) else pt.zeros(out.type.shape) for g, out in zip(cotangents, outputs, strict=True)
+            g if is_used(g) else pt.zeros(out.type.shape) for g, out in zip(cotangents, outputs, strict=True)
         ]
         return Standardise(self.sample, standardising.gradients)(*inputs, *given)

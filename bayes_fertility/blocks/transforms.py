@@ -3,6 +3,7 @@
 A transform is given its variable's inputs: the size, the parameters, then the random generators.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -10,10 +11,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Apply
 
 from bayes_fertility.blocks import standardising
-from bayes_fertility.blocks.ops import Standardise
+from bayes_fertility.blocks.ops import CompiledOp, Standardise, is_used
 from bayes_fertility.blocks.sample import Sample
+from bayes_fertility.numerics import floats, jit, log_normal_cdf
 
 _QUANTILE_SCALE = 0.1  # of `RayleighQuantile`, as a share of the prior's scale
 
@@ -141,7 +144,7 @@ class RayleighQuantile(Transform):
         self.scale = scale
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.sinh(self.scale * pt.sqrt(_surprise(value)))
+        return _Rayleigh()(value, self.scale + np.zeros(1))[0]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         surprise = (pt.arcsinh(value) / self.scale) ** 2
@@ -152,13 +155,42 @@ class RayleighQuantile(Transform):
         return np.sqrt(2) * pt.switch(surprise < 1, low, pt.switch(surprise < 700, high, far))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        surprise = _surprise(value)
-        slope = self.scale * pt.cosh(self.scale * pt.sqrt(surprise))
-        return pt.log(slope / np.sqrt(8 * np.pi)) - value**2 / 2 + surprise - pt.log(surprise) / 2
+        return _Rayleigh()(value, self.scale + np.zeros(1))[1]
 
 
-def _surprise(x: Any) -> Any:
-    """-log Phi(-x), precise in both tails."""
-    half = pt.switch(x > 0, x, -x) * np.sqrt(0.5)  # abs would have no slope at 0
-    log_tail = pt.log(pt.erfcx(half) / 2) - half**2
-    return pt.switch(x > 0, -log_tail, -pt.log1p(-pt.exp(log_tail)))
+@jit
+def _rayleigh(x: np.ndarray, scales: np.ndarray) -> tuple:
+    """The sd, the log of its slope, and the slopes of both."""
+    sd, log_slope, slope, bend = np.empty((4, len(x)))
+    for i in range(len(x)):
+        scale = scales[min(i, len(scales) - 1)]
+        surprise = -log_normal_cdf(-x[i]) if x[i] > 0 else -math.log1p(-math.erfc(-x[i] / math.sqrt(2)) / 2)
+        r, log_hazard = scale * math.sqrt(surprise), surprise - x[i] ** 2 / 2 - math.log(2 * math.pi) / 2
+        log_speed = np.log(scale / 2) + log_hazard - np.log(surprise) / 2  # of r
+        sd[i], log_slope[i] = np.sinh(r), log_speed + np.log(np.cosh(r))
+        slope[i], hazard = np.exp(log_slope[i]), np.exp(log_hazard)
+        bend[i] = np.tanh(r) * np.exp(log_speed) + hazard - x[i] - hazard / (2 * surprise)
+    return sd, log_slope, slope, bend
+
+
+class _Rayleigh(CompiledOp):
+    """One node in place of some fifty, which a small model's gradient would feel."""
+
+    __props__ = ()
+
+    def make_node(self, x: Any, scales: Any) -> Apply:
+        x = pt.as_tensor_variable(x)
+        return Apply(self, [x, pt.as_tensor_variable(scales)], [x.type() for _ in range(4)])
+
+    def infer_shape(self, *arguments: Any) -> list:
+        return arguments[-1][:1] * 4
+
+    def run(self, tuning: Any, *inputs: np.ndarray) -> tuple:
+        return _rayleigh(*map(floats, inputs))
+
+    def compiled(self) -> Any:
+        return lambda x, scales: _rayleigh(x.copy(), scales.copy())
+
+    def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
+        parts = [g * slope for g, slope in zip(cotangents, outputs[2:], strict=False) if is_used(g)]
+        return [sum(parts[1:], parts[0]), pt.zeros_like(inputs[1])]

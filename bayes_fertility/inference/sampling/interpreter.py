@@ -26,11 +26,12 @@ from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import graph_inputs
 from pytensor.scalar.math import Log1mexp, Softplus
-from pytensor.tensor.basic import Join, MakeVector
+from pytensor.tensor.basic import Alloc, Join, MakeVector, Split
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.rewriting.basic import constant_folding
+from pytensor.tensor.shape import Reshape
 from pytensor.tensor.subtensor import IncSubtensor, Subtensor, get_constant_idx
 
 from bayes_fertility.blocks.ops import CompiledOp, DesignProduct, remove_mark
@@ -183,6 +184,25 @@ def _shortcut(node: Apply) -> Callable[..., Any] | None:
             each.ndim == 1 for each in node.inputs
         )  # the axis, before PyTensor 3
         return lambda *parts: np.concatenate(parts[skipped:])
+    if isinstance(op, DimShuffle) and not (op.drop or op.augment):
+        return operator.methodcaller("transpose", op.shuffle)
+    if isinstance(op, Split) and node.inputs[0].ndim == 1 and isinstance(node.inputs[-1], Constant):
+        ends = np.cumsum([0, *node.inputs[-1].data])
+        parts = operator.itemgetter(*map(slice, ends[:-1], ends[1:]))
+        return lambda whole, *_: parts(whole)
+    if isinstance(op, Alloc):
+        return lambda value, *shape: np.full(shape, value)
+    if isinstance(op, Reshape):
+        return np.reshape
+    if hasattr(op, "set_instead_of_inc"):
+        if (
+            not op.set_instead_of_inc
+            and (index := _index_of(node, "Advanced", 2)) is not None
+            and node.inputs[1].type.shape == index.shape
+        ):
+            return lambda whole, part, index: whole + np.bincount(index, part, len(whole))
+    elif _index_of(node, "Advanced", 1) is not None:
+        return operator.getitem
     if isinstance(op, MakeVector):
         return lambda *entries: np.array(entries, dtype=op.dtype)
     if isinstance(op, Sum):
