@@ -8,11 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import betaln
 
+from bayes_fertility.blocks.correlations import from_partial, to_loadings, to_partial
 from bayes_fertility.blocks.ops import Standardise, shaped
 from bayes_fertility.blocks.parameters import assemble, described, own_pieces
 from bayes_fertility.blocks.priors import CORRELATIONS, LKJ_ETA
 from bayes_fertility.blocks.sample import CLUSTER_DIM, FACTOR_DIM, Sample
-from bayes_fertility.blocks.transforms import ClusterStandardised, EffectScales, correlation_root
+from bayes_fertility.blocks.transforms import ClusterStandardised, EffectScales
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.spec import Prior
 
@@ -77,15 +78,19 @@ class _Effects:
 
         def draw(stretch: Any, size: Any) -> Any:
             normal = pm.Normal.dist(0.0, widths)
-            partial = 2 * pm.Beta.dist(shapes, shapes) - 1 if pairs else None
-            return stretch * transform.joined(pt.abs(normal), partial, normal)
+            correlations = (
+                from_partial(2 * pm.Beta.dist(shapes, shapes) - 1, len(structure.equations))
+                if pairs
+                else None
+            )
+            return stretch * transform.joined(pt.abs(normal[: len(sds)]), correlations, normal)
 
         def logp(value: Any, stretch: Any) -> Any:
             standard = value / stretch * (is_normal / widths)
             total = constant - pt.dot(standard, standard) / 2 - pt.log(stretch).sum()
             if pairs:
-                root = correlation_root([value[len(sds) + k] for k in range(len(pairs))], size)
-                total += 2 * (lkj - 1) * pt.log(pt.mul(1.0, *(root[i][i] for i in range(1, size))))
+                partial = to_partial(value[transform.middle], size)
+                total += (lkj - 1) * pt.log1p(-(partial**2)).sum()
             return pt.switch(pt.all(value[: len(sds)] >= 0), total, -np.inf) if sds else total
 
         stretch = pt.ones(len(terms))
@@ -134,14 +139,9 @@ def _from_parameters(parameters: Any, theta: Any, sample: Sample) -> Any:
     structure, (rows, size) = sample.problem.effects, sample.layout.shape
     if rows == 1:
         return pt.specify_shape(parameters, (1,))[:, None]
-    values = [parameters[k] for k in range(len(structure.terms))]
-    root = correlation_root(values[size : size + len(structure.pairs)], size)
-    matrix = [[values[i] * root[i][j] if j <= i else 0.0 for j in range(size)] for i in range(size)]
-    if rows > size:
-        first = [theta * values[0]] if structure.theta else values[size + len(structure.pairs) :]
-        matrix.append([*first, *[0.0] * (size - len(first))])
-    cells = [pt.as_tensor_variable(cell, dtype="float64") for row in matrix for cell in row]
-    return pt.stack(cells).reshape((rows, size))
+    if structure.theta:
+        parameters = pt.concatenate([parameters, theta * parameters[:1]])
+    return to_loadings(parameters, size, rows)
 
 
 def _from_cholesky(cholesky: Any, theta: Any, sample: Sample) -> Any:

@@ -4,7 +4,6 @@ A transform is given its variable's inputs: the size, the parameters, then the r
 """
 
 import math
-from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -14,6 +13,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 
 from bayes_fertility.blocks import standardising
+from bayes_fertility.blocks.correlations import from_partial, to_partial
 from bayes_fertility.blocks.ops import CompiledOp, Standardise, is_used
 from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.numerics import floats, jit, log_normal_cdf
@@ -60,18 +60,6 @@ class ClusterStandardised(Transform):
         return Standardise(self.sample)(value, inputs[1])[1] - by_weights
 
 
-def correlation_root(correlations: Sequence[Any], size: int) -> list[list[Any]]:
-    """The rows of the Cholesky factor, from the correlations of (0, 1), (0, 2), ..., (1, 2), ..."""
-    given = dict(zip(combinations(range(size), 2), correlations, strict=True))
-    root: list[list[Any]] = [[1.0]]
-    for i in range(1, size):
-        row: list[Any] = []
-        for j in range(i):
-            row.append((given[j, i] - sum(a * b for a, b in zip(row, root[j], strict=False))) / root[j][j])
-        root.append([*row, pt.sqrt(1 - sum(entry**2 for entry in row))])
-    return root
-
-
 class EffectScales(Transform):
     """Sds by `RayleighQuantile`, correlations by the arctanh of the partial ones, and loadings as they are.
 
@@ -90,36 +78,20 @@ class EffectScales(Transform):
         self.sds, self.loadings = len(widths), loadings
         self.middle = slice(self.sds, self.sds + len(self.pairs))
 
-    def joined(self, sds: Any, partial: Any, loadings: Any, convert: bool = True) -> Any:
-        """The start of ``sds``, the correlations that ``partial`` implies, and the end of ``loadings``."""
-        parts = [sds[: self.sds]] * bool(self.sds)
-        if self.pairs:
-            parts.append(self._correlations(partial) if convert and self.size > 2 else partial)
-        parts += [loadings[self.middle.stop :]] * bool(self.loadings)
+    def joined(self, sds: Any, correlations: Any, whole: Any) -> Any:
+        """With the loadings, which are the end of ``whole``. A part that this variable lacks is left out."""
+        parts = [sds] * bool(self.sds) + [correlations] * bool(self.pairs)
+        parts += [whole[self.middle.stop :]] * bool(self.loadings)
         return pt.concatenate(parts) if len(parts) > 1 else parts[0]
 
-    def _correlations(self, partial: Any) -> Any:
-        given, root = {pair: partial[k] for k, pair in enumerate(self.pairs)}, []
-        for i in range(self.size):
-            row, left = [], 1.0
-            for j in range(i):
-                row.append(given[j, i] * left)
-                left = left * pt.sqrt(1 - given[j, i] ** 2)
-            root.append([*row, left])
-        return pt.stack([sum(a * b for a, b in zip(root[i], root[j], strict=False)) for j, i in self.pairs])
-
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return inputs[1] * self.joined(
-            self.sd.backward(value[: self.sds]), pt.tanh(value[self.middle]), value
-        )
+        correlations = from_partial(pt.tanh(value[self.middle]), self.size)
+        return inputs[1] * self.joined(self.sd.backward(value[: self.sds]), correlations, value)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        value, partial = value / inputs[1], None
-        if self.pairs:
-            root = correlation_root([value[k] for k in range(self.middle.start, self.middle.stop)], self.size)
-            each = [root[i][j] / pt.sqrt(1.0 - sum(entry**2 for entry in root[i][:j])) for j, i in self.pairs]
-            partial = pt.arctanh(pt.stack(each))
-        return self.joined(self.sd.forward(value[: self.sds]), partial, value, convert=False)
+        value = value / inputs[1]
+        partial = to_partial(value[self.middle], self.size)
+        return self.joined(self.sd.forward(value[: self.sds]), pt.arctanh(partial), value)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         total = pt.log(inputs[1]).sum() + self.sd.log_jac_det(value[: self.sds]).sum()

@@ -98,7 +98,7 @@ def test_pymcs_own_functions_take_it(model):
     assert (
         np.isfinite(trace["log_prior"]["mother"]).all() and prior["prior"]["mother"].dims[-1] == "mother_term"
     )
-    for rv in model.observed_RVs:  # a partial likelihood has none
+    for rv in model.observed_RVs[:1]:  # a partial likelihood has none
         with model:
             pm.compute_log_likelihood(trace, progressbar=False)
             drawn = pm.sample_posterior_predictive(trace, progressbar=False, random_seed=0)

@@ -58,11 +58,21 @@ class Density:
             self.variables = self.above + sorted(units, key=lambda rv: rv.name)
             inputs = [pt.tensor(shape=starts[rv].shape) for rv in self.variables]
             kept = [*anatomy.state_variables, *anatomy.predictors, *anatomy.users_variables]
-            terms = model.logp([*self.variables, *model.observed_RVs, *model.potentials], sum=False)
-            priors = model.logp(self.above, jacobian=False, sum=False) if self.above else []
-            graph = [pt.add(0.0, *map(pt.sum, terms)), pt.stack([*map(pt.sum, priors), 0.0])[:-1]]
+            terms = model.logp(
+                [*self.variables, *dict.fromkeys(model.observed_RVs), *model.potentials], sum=False
+            )
+            jacobians = [_log_jacobian(model, rv) for rv in self.above]
+            replaced = model.replace_rvs_by_values([*jacobians, *kept])
+            priors = [
+                term.sum() - part for term, part in zip(terms, replaced[: len(jacobians)], strict=False)
+            ]
+            graph = [
+                pt.add(0.0, *map(pt.sum, terms)),
+                pt.stack([*priors, 0.0])[:-1],
+                *replaced[len(jacobians) :],
+            ]
             values = {model.rvs_to_values[rv]: each for rv, each in zip(self.variables, inputs, strict=True)}
-            graph = clone_replace([*graph, *model.replace_rvs_by_values(kept)], values, rebuild_strict=False)
+            graph = clone_replace(graph, values, rebuild_strict=False)
             inputs, (logp, *kept) = simplified(inputs, graph)
             gradients = pt.grad(logp, inputs, disconnected_inputs="ignore")
             program = Program(inputs, [logp, *gradients, *kept])
@@ -214,6 +224,13 @@ class Density:
             if not (outside := [rv for rv in tried if not np.isfinite(found[rv]).all()]):
                 return found
             tried = {rv: value for rv, value in tried.items() if rv not in outside}
+
+
+def _log_jacobian(model: pm.Model, rv: Any) -> Any:
+    transform = model.rvs_to_transforms[rv]
+    return (
+        transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs).sum() if transform else pt.zeros(())
+    )
 
 
 def _is_unit(variable: Any, dims: Sequence[str], size: int) -> bool:
