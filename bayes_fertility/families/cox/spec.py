@@ -31,7 +31,7 @@ class CoxSimulation(SpellsSimulation):
 class CoxSpec(SpellsSpec):
     """Proportional hazards with a free baseline. Coefficients are log hazard ratios."""
 
-    OUTCOME_KEYS = ("death_before", "window", "parities", "children", "ties")
+    OUTCOME_KEYS = ("death_before", "window", "parities", "after_twins", "children", "ties")
     PARTIAL_LIKELIHOOD = True
     USES_WINDOWS = False
 

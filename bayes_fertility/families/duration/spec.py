@@ -15,7 +15,7 @@ class DurationSpec(SpellsSpec):
     """`interval` predicts the log time (for a Weibull, the log hazard); `stopping` the logit of no birth."""
 
     OPTIONAL = ("stopping",)
-    OUTCOME_KEYS = ("death_before", "windows", "window", "parities", "children")
+    OUTCOME_KEYS = ("death_before", "windows", "window", "parities", "after_twins", "children")
 
     distribution: Literal["lognormal", "loglogistic", "weibull"] = "lognormal"
     shift: float = Field(0.0, ge=0, allow_inf_nan=False)  # no birth comes sooner
