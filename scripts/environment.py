@@ -35,11 +35,17 @@ def run(*arguments: str, extra: str = "", folder: Path | None = None) -> int:
             continue
 
 
-def sample(model: str) -> int:
-    """`bayes-fertility fit` of models/MODEL.py, with this script's arguments, by default into out/MODEL."""
+def into(name: str) -> list[str]:
+    """This script's arguments, with out/NAME as the output unless they give one."""
     arguments = sys.argv[1:]
     if not any(argument.startswith(("-o", "--output")) for argument in arguments):
-        arguments += ["-o", str(Path("out", model))]
+        arguments += ["-o", str(Path("out", name))]
+    return arguments
+
+
+def sample(model: str) -> int:
+    """`bayes-fertility fit` of models/MODEL.py, with this script's arguments, by default into out/MODEL."""
+    arguments = into(model)
     file = ROOT / "models" / f"{model.replace('-', '_')}.py"
     if "--all-variants" in arguments or re.search(r"--method[ =]ml\b", " ".join(arguments)):
         print(f"This fits the spec, so any edits to {file.name} have no effect.")

@@ -41,7 +41,9 @@ def main(path: str) -> None:
         spells, model = problem.data, problem.spec.changed(recipe=False)
         for name, coding in CODINGS.items():
             months = spells.table["months"].where(spells.table["closed"] == 1, coding(spells.table))
-            fit = bf.fit(model, spells.with_table(spells.table.assign(months=months)), method="ml", progress=False)
+            fit = bf.fit(
+                model, spells.with_table(spells.table.assign(months=months)), method="ml", progress=False
+            )
             rows.append({"birth": birth, "open intervals": name, **figures(fit.point["interval"])})
         theirs = published.parameters(spec)["interval"]
         rows.append({"birth": birth, "open intervals": "published, Ghana", **figures(theirs)})

@@ -15,6 +15,7 @@ from bayes_fertility.cli.fit import fit
 from bayes_fertility.cli.models import list_models, simulate
 from bayes_fertility.cli.predict import predict
 from bayes_fertility.cli.report import report
+from bayes_fertility.cli.reproduce import reproduce
 from bayes_fertility.common.inputs import forget_inputs
 from bayes_fertility.errors import InputError
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_models)
-for command in (describe, simulate, fit, compare, counterfactual, predict, check, report, batch):
+for command in (describe, simulate, fit, compare, counterfactual, predict, check, report, batch, reproduce):
     app.command()(command)
 
 

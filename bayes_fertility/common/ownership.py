@@ -18,6 +18,7 @@ _TABLES = (
     "check,verdict",
     "table,(equation|quantity)",
     "fit,variant",
+    "paper,table,finding",
     "variant,status",
     "survey,(status,reused|equation,term)",
     "equation,term,surveys",

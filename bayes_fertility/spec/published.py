@@ -24,18 +24,26 @@ KINDS = ("estimate", "derived", "descriptive", "fit", "count", "simulation")
 STATUSES = ("", "misprint", "unidentified", "calibrated", "flagged", "borrowed")
 _LOADING = re.compile(r"loading\((\w+),(\w+)\)")
 
-# Each scale maps a published number to ours, and has that map's slope for the delta method.
+# Each scale maps a published number to ours. It has that map's slope, for the delta method, and its inverse.
 _Map = Callable[[np.ndarray], np.ndarray]
-SCALES: dict[str, tuple[_Map, _Map]] = {
-    "coefficient": (lambda x: x, np.ones_like),
-    "negative": (np.negative, np.ones_like),
-    "percent": (lambda x: x / 100, lambda x: np.full_like(x, 0.01)),
-    "per-thousand": (lambda x: x / 10, lambda x: np.full_like(x, 0.1)),  # simulations are in percent
-    "ratio": (np.log, np.reciprocal),
-    "log": (np.exp, np.exp),
-    "variance": (np.sqrt, lambda x: 0.5 / np.sqrt(x)),
-    "rho": (lambda x: x / np.sqrt(1 - x**2), lambda x: (1 - x**2) ** -1.5),
+SCALES: dict[str, tuple[_Map, _Map, _Map]] = {
+    "coefficient": (np.positive, np.ones_like, np.positive),
+    "negative": (np.negative, np.ones_like, np.negative),
+    "percent": (lambda x: x / 100, lambda x: np.full_like(x, 0.01), lambda y: 100 * y),
+    # Simulations are in percent.
+    "per-thousand": (lambda x: x / 10, lambda x: np.full_like(x, 0.1), lambda y: 10 * y),
+    "ratio": (np.log, np.reciprocal, np.exp),
+    "log": (np.exp, np.exp, np.log),
+    "variance": (np.sqrt, lambda x: 0.5 / np.sqrt(x), np.square),
+    "rho": (lambda x: x / np.sqrt(1 - x**2), lambda x: (1 - x**2) ** -1.5, lambda y: y / np.sqrt(1 + y**2)),
 }
+
+
+def on_their_scale(values: pd.Series, scales: pd.Series) -> np.ndarray:
+    """Figures of ours as the paper would print them, each on the scale of its row."""
+    ours = values.to_numpy(float)
+    with np.errstate(all="ignore"):
+        return np.select([scales == name for name in SCALES], [maps[2](ours) for maps in SCALES.values()])
 
 
 def tables_folder(spec: Spec) -> Path:
@@ -71,7 +79,7 @@ def _read_files(files: tuple[tuple[Path, int], ...]) -> pd.DataFrame:
     se = rows["published_se"].fillna((rows["published"] / rows["published_t"]).abs()).to_numpy()
     value, as_published, slope = np.full((3, len(rows)), np.nan)
     with np.errstate(all="ignore"):
-        for name, (ours, derivative) in SCALES.items():
+        for name, (ours, derivative, _) in SCALES.items():
             on = (rows["scale"] == name).to_numpy()
             value[on], slope[on] = ours(best[on]), np.abs(derivative(best[on]))
             as_published[on] = ours(rows["published"].to_numpy()[on])
@@ -112,11 +120,12 @@ def _half_unit(text: str) -> float:
 
 def rows_of(rows: pd.DataFrame, variant: str) -> pd.DataFrame:
     """The rows of one published column, and those that hold for every column."""
-    belongs = [not cell or _names(cell, variant) for cell in rows["variant"]]
+    belongs = [not cell or names(cell, variant) for cell in rows["variant"]]
     return rows.loc[belongs].reset_index(drop=True)
 
 
-def _names(cell: str, variant: str) -> bool:
+def names(cell: str, variant: str) -> bool:
+    """Whether a pattern such as `a|b*` takes in the variant."""
     return any(fnmatchcase(variant, pattern.strip()) for pattern in cell.split("|"))
 
 
@@ -129,7 +138,7 @@ def _column(spec: Spec, rows: pd.DataFrame) -> str:
     if spec.published and spec.published.variant:
         return spec.published.variant
     results = rows.loc[rows["kind"].isin(["estimate", "fit"]), "variant"].unique()
-    return spec.variant if spec.variant and any(_names(c, spec.variant) for c in results) else HEADLINE
+    return spec.variant if spec.variant and any(names(c, spec.variant) for c in results) else HEADLINE
 
 
 def rows_for(spec: Spec, kind: str | None = None) -> pd.DataFrame:

@@ -31,8 +31,9 @@ def fit_into(
     overwrite: bool = False,
     progress: Progress = no_progress,
     model: "pm.Model | None" = None,
+    views: bool = True,
 ) -> Fit:
-    """Fit, with checkpoints, and write the whole folder."""
+    """Fit, with checkpoints, and write the whole folder; without ``views``, less its figures and report."""
     published.rows_for(spec)  # a mistake in a user's published tables should not wait until after sampling
     with held(path):
         folder.require_room(path, overwrite)
@@ -40,6 +41,8 @@ def fit_into(
         with uninterrupted():
             progress("Writing the results", 0, None)
             save_or_rescue(result, path, overwrite)
+        if not views:
+            return result
         from bayes_fertility.output.report import write_views
 
         try:

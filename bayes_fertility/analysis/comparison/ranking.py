@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.analysis.comparison.nested import added_parameters, likelihood_ratio
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import DataError
 from bayes_fertility.inference.fits.fit import Fit, by_name
@@ -54,6 +55,7 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
         *(table.loc[table[name].idxmin(), "fit"] for name in ("aic", "bic")),
     ]
     notes = ["Best by log-likelihood: {}. By AIC: {}. By BIC: {}.".format(*best)]
+    notes += _nested_tests(named)
     if (table["method"] != "ml").any():
         notes.append(
             "AIC and BIC assume the maximum of the likelihood: for a close call, fit with --method ml."
@@ -63,6 +65,24 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
     if any(fit.run.get("weighted") for fit in named.values()):
         notes.append("These are weighted pseudo-likelihoods, for which AIC and BIC are only a rough guide.")
     return Ranking(table, tuple(notes))
+
+
+def _nested_tests(fits: Mapping[str, Fit]) -> list[str]:
+    """Each fit against the largest, if that only adds parameters to it. A weighted ratio is no chi-square."""
+    name, full = max(fits.items(), key=lambda item: item[1].run["parameters"])
+    tests = {
+        other: likelihood_ratio(full, fit)
+        for other, fit in fits.items()
+        if fit.method == full.method == "ml"
+        and not fit.run.get("weighted")
+        and set(fit.spec.equations) == set(full.spec.equations)
+        and added_parameters(full, fit)
+    }
+    return [
+        f"Likelihood ratio of {name} against {other}, if that is a special case of it: "
+        f"chi-square({test.freedom}) = {test.statistic:,.2f}, p = {test.p:.3g}."
+        for other, test in tests.items()
+    ]
 
 
 def _published_likelihood(fit: Fit) -> float:

@@ -62,14 +62,9 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     spec = fit.spec
     column = published.published_variant(spec)
     kind = classify(spec, fit.run)
-    ours = pd.concat([part[_KEY + _OURS] for part in (fit.summary, fit.derived) if len(part)])
-    rows = published.rows_for(spec).merge(ours.drop_duplicates(_KEY), on=_KEY, how="left")
-    rows = rows.astype(dict.fromkeys(_OURS, float))
-    # A derived number without a spread, such as a test statistic, can't have a z.
-    lone = rows["mean"].notna() & ~(rows["sd"] > 0)
-    judged = (rows["kind"] == "estimate") | ((rows["kind"] == "derived") & ~lone)
+    rows, judged = beside_published(published.rows_for(spec), fit)
     table = judge(rows[judged], kind, circular=spec.borrows)
-    figures = _figures(rows[~judged], fit, kind, simulations)
+    figures = _figures(rows[~judged], kind, simulations)
 
     notes = list(kind.notes)
     if spec.borrows:
@@ -95,13 +90,24 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
 
 
-def _figures(
-    rows: pd.DataFrame, fit: Fit, kind: Kind, simulations: Mapping[Key, float] | None
-) -> pd.DataFrame:
+def beside_published(rows: pd.DataFrame, fit: Fit) -> tuple[pd.DataFrame, pd.Series]:
+    """Published rows with our `mean`, `sd`, `lower` and `upper`, and which of them can have a z."""
+    ours = pd.concat([part[_KEY + _OURS] for part in (fit.summary, fit.derived) if len(part)])
+    rows = rows.merge(ours.drop_duplicates(_KEY), on=_KEY, how="left").set_axis(rows.index)
+    rows = rows.astype(dict.fromkeys(_OURS, float))
     counts = counts_beside_published(fit.spec, fit.run)
     known = {("count", row.equation, row.term): row.ours for row in counts.itertuples()}
     known |= {("fit", "fit", name): value for name, value in criteria(fit).items()}
-    known |= {("simulation", *key): value for key, value in (simulations or {}).items()}
+    rows["mean"] = np.array(
+        [known.get((r.kind, r.equation, r.term), r.mean) for r in rows.itertuples()], float
+    )
+    # A derived number without a spread, such as a test statistic, can't have a z.
+    lone = rows["mean"].notna() & ~(rows["sd"] > 0)
+    return rows, (rows["kind"] == "estimate") | ((rows["kind"] == "derived") & ~lone)
+
+
+def _figures(rows: pd.DataFrame, kind: Kind, simulations: Mapping[Key, float] | None) -> pd.DataFrame:
+    known = {("simulation", *key): value for key, value in (simulations or {}).items()}
     ours = [known.get((row.kind, row.equation, row.term), row.mean) for row in rows.itertuples()]
     figures = rows.assign(
         quantity=rows["kind"],

@@ -130,12 +130,12 @@ def _predictions(
     quantities, zero = {}, Mixture.normal(np.zeros((len(draws), 1, 1)))
     for name in profiles.index:
         curves = IntervalDistribution.of(spec, draws, profiles.loc[[name]])
-        found = forecast(curves, zero, np.ones(1), 0.0, SHORT, horizon)
+        found = forecast(curves.shifted(0.0, -np.inf), zero, np.ones(1), 0.0, SHORT, horizon)  # she goes on
         quantities["expected_spacing", name] = found.expected
         quantities["median_spacing", name] = found.median
-        quantities[f"within_{SHORT}", name] = found.within / np.maximum(1 - found.stopping, 1e-300)
+        quantities[f"within_{SHORT}", name] = found.within
         if "stopping" in spec.equations:
-            quantities["stopping_share", name] = found.stopping
+            quantities["stopping_share", name] = curves.stopping[:, 0, 0]
     return quantities
 
 

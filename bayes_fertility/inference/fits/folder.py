@@ -23,9 +23,12 @@ CHECKPOINT = "checkpoint.npz"
 TABLES = (
     *("summary", "derived", "priors", "ratios", "typical", "covariates", "spells", "groups", "baseline"),
     *("baseline_steps", "schoenfeld", "kaplan_meier", "log_rank", "typical_woman", "fitted_rain", "seasons"),
-    *("interval_density", "risk_by_interval", "birth_months", "seasonal_rain"),
+    *("risk_by_interval", "interval_density", "birth_months", "seasonal_rain"),
 )
-VIEWS = r"(baseline|chains|comparison|kaplan_meier|seasons)\.png|comparison(_figures)?\.csv|report\.html"
+VIEWS = (
+    r"(baseline|chains|comparison|kaplan_meier|seasons|risk_by_interval|interval_density|birth_months)\.png"
+    r"|comparison(_figures)?\.csv|report\.html"
+)
 VIEWS += r"|(curves|group_effects)\.(csv|png)"
 _WRITTEN = rf"fit\.nc|run\.json|({'|'.join(TABLES)})\.csv|{VIEWS}"
 # What other commands add. It describes that fit, so it goes when the fit is replaced.

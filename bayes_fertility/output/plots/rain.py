@@ -80,3 +80,32 @@ def plot_seasons(seasons: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
         if len(named) > 1:
             panels[0].legend()
     return figure
+
+
+def plot_birth_months(shares: Mapping[str, pd.DataFrame]) -> Figure:
+    """The `birth_months` tables of one or more fits, by label. The line is an even spread."""
+    with styled(7, 3.2) as figure:
+        axes, width = figure.subplots(), 0.8 / len(shares)
+        for number, (name, table) in enumerate(shares.items()):
+            places = [month + (number + 0.5) * width - 0.4 for month in range(12)]
+            axes.bar(places, 100 * table["share"], width, label=plain(name))
+        axes.axhline(100 / 12, color=MUTED, linewidth=0.8)
+        axes.set_xticks(range(12), table["month"].str[:3])
+        axes.set(title="Births by calendar month", ylabel="share of births (%)")
+        if len(shares) > 1:
+            axes.legend()
+    return figure
+
+
+def plot_seasons_and_rain(seasons: pd.DataFrame, rain: pd.DataFrame) -> Figure:
+    """A fit's deaths by month of birth, from `seasons`, over its table `seasonal_rain`."""
+    own = seasons[seasons["outcome"] == "mortality"]
+    with styled(7, 3.4) as figure:
+        behind = figure.subplots()
+        behind.bar(rain["month"].str[:3], rain["mm"], color="0.85")
+        axes = behind.twinx()
+        _curve(axes, own["month"].str[:3], own[["level", "lower", "upper"]], "", 0)
+        axes.spines["right"].set_visible(True)
+        behind.set(title="Deaths by month of birth, and mean rain", ylabel="mean rain in mm (bars)")
+        axes.set(ylabel=f"{_RATES['mortality']} (line)", ylim=(0, None))
+    return figure

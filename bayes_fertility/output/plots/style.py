@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -65,3 +66,10 @@ def save(figure: Figure, path: Path | str) -> None:
         draw(scratch)
         if mend_fonts(figure):
             draw(scratch)
+
+
+def as_png(figure: Figure) -> bytes:
+    """A figure whose labels are all ours, for a page."""
+    with rc_context(_SETTINGS), BytesIO() as image:
+        figure.savefig(image, format="png", dpi=DPI, facecolor="white")
+        return image.getvalue()

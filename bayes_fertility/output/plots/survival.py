@@ -67,7 +67,8 @@ def plot_baseline(baselines: Mapping[str, pd.DataFrame], unit: str = "months") -
         curves |= {f"{label} {name}".strip(): part for name, part in parts}
     with styled(6.0, 3.8) as figure:
         _draw(figure.add_subplot(), curves, max(table["months"].max() for table in curves.values()))
-        _label(figure, "Baseline survival of the median woman, with 95% bands", unit)
+        bands = ", with 95% bands" * (len(curves) <= _MOST_BANDS)
+        _label(figure, f"Baseline survival of the median woman{bands}", unit)
     return figure
 
 

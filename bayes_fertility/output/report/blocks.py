@@ -54,6 +54,8 @@ class Table:
     caption: str
     frame: pd.DataFrame
     folded: bool = False
+    notes: Sequence[str] = ()  # shown below it
+    figures: Sequence[str] = ()  # columns of text that are set like numbers
 
     @property
     def text(self) -> pd.DataFrame:
@@ -61,7 +63,7 @@ class Table:
 
     @property
     def numeric(self) -> set[str]:
-        return set(self.frame.select_dtypes("number"))
+        return {*self.frame.select_dtypes("number"), *self.figures}
 
 
 Block = Text | Items | Code | Image | Table

@@ -18,7 +18,8 @@ from bayes_fertility.inference.fits.folder import checks_in
 from bayes_fertility.output.plots.checks import plot_chains, plot_checks
 from bayes_fertility.output.plots.counterfactuals import plot_by_order, plot_changes
 from bayes_fertility.output.plots.forest import plot_forest
-from bayes_fertility.output.plots.rain import plot_paths, plot_seasons
+from bayes_fertility.output.plots.intervals import plot_interval_density, plot_risk_by_interval
+from bayes_fertility.output.plots.rain import plot_birth_months, plot_paths, plot_seasons
 from bayes_fertility.output.plots.risks import plot_risk_curve
 from bayes_fertility.output.plots.style import save
 from bayes_fertility.output.plots.survival import plot_baseline, plot_kaplan_meier
@@ -34,6 +35,9 @@ _CAPTIONS = {
     "risks": "The adjusted risks as curves in the preceding interval, with 95% bands.",
     "curves": "The curve of each smooth, with its 95% band. Each is centred on 0 over its knots.",
     "group_effects": "Each group's effect, with its 95% interval. The dashed line is the average group's.",
+    "risk_by_interval": "Deaths against the preceding interval, smoothed, with no model and no weights.",
+    "interval_density": "The preceding interval, by the fate and the sex of the child before.",
+    "birth_months": "The births by calendar month. The line is an even spread.",
     "chains": "The parameters with the least effective sample size. Chains that agree have flat ranks.",
 }
 
@@ -43,6 +47,9 @@ def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[],
     of_tables: dict[str, Callable[[], Figure]] = {
         "kaplan_meier": lambda: plot_kaplan_meier(tables["kaplan_meier"], tables.get("log_rank"), unit),
         "baseline": lambda: plot_baseline({fit.spec.name: tables["baseline"]}, unit),
+        "risk_by_interval": lambda: plot_risk_by_interval({"": tables["risk_by_interval"]}),
+        "interval_density": lambda: plot_interval_density({"": tables["interval_density"]}),
+        "birth_months": lambda: plot_birth_months({"": tables["birth_months"]}),
         "seasons": lambda: plot_seasons(tables["seasons"]),
         "curves": lambda: plot_curves(tables["curves"]),
         "group_effects": lambda: plot_group_effects(tables["group_effects"]),

@@ -69,7 +69,7 @@ def data(fit: Fit, images: Images) -> Iterator[Block]:
         yield Text("No woman was excluded.")
     for name, caption in {"spells": "The intervals", "log_rank": "Log-rank tests"}.items():
         yield Table(name, caption, fit.tables.get(name, pd.DataFrame()), folded=True)
-    yield from _shown(images, "kaplan_meier")
+    yield from _shown(images, "kaplan_meier", "risk_by_interval", "interval_density", "birth_months")
 
 
 def model(fit: Fit) -> Iterator[Block]:

@@ -2,8 +2,7 @@
 
 import base64
 import tempfile
-from collections.abc import Iterable, Iterator
-from importlib.resources import files
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -93,14 +92,26 @@ def _save(result: Any, folder: Path) -> None:
 
 def _write(fit: Fit, folder: Path, target: Path, latex: bool, overwrite: bool) -> Path:
     sections = _sections(fit, folder)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["base64"] = lambda raw: base64.b64encode(raw).decode()
-    environment.filters["kind"] = lambda block: type(block).__name__
-    template = environment.from_string((files(__package__) / "page.html.jinja").read_text(encoding="utf-8"))
-    write_text(template.render(spec=fit.spec, run=fit.run, sections=sections), target)
+    write_text(render("report/page.html.jinja", sections, spec=fit.spec, run=fit.run), target)
     if latex:
         _write_latex(sections, target, " (simulated data)" * bool(fit.run["twin_of"]), overwrite)
     return target
+
+
+def render(template: str, sections: Mapping[str, Iterable[Block]], **context: Any) -> str:
+    """A page from a template under output/. Empty blocks and sections are left out."""
+    loader = jinja2.PackageLoader("bayes_fertility.output", "")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters["base64"] = lambda raw: base64.b64encode(raw).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template(template).render(sections=_filled(sections), **context)
+
+
+def _filled(sections: Mapping[str, Iterable[Block]]) -> Sections:
+    filled = {title: list(filter(_has_content, blocks)) for title, blocks in sections.items()}
+    return {title: blocks for title, blocks in filled.items() if blocks}
 
 
 def _write_latex(sections: Sections, target: Path, remark: str, overwrite: bool) -> None:
@@ -136,8 +147,7 @@ def _sections(fit: Fit, folder: Path) -> Sections:
         "Checks": of_results.checks(checks, folder),
         "Cite and rerun": of_fit.cite_and_rerun(fit),
     }
-    filled = {title: list(filter(_has_content, blocks)) for title, blocks in sections.items()}
-    return {title: blocks for title, blocks in filled.items() if blocks}
+    return _filled(sections)
 
 
 def _verdict(fit: Fit, comparison: Comparison | None, checks: pd.DataFrame) -> Iterator[Block]:
