@@ -1,11 +1,13 @@
 """Which fits a paper needs, and which of them answers for each published number."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
 from bayes_fertility.analysis.scenarios import Counterfactuals
+from bayes_fertility.common.files import shipped
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.spec import load_spec, published
 from bayes_fertility.spec.papers import Contest, Paper, Test
@@ -81,3 +83,10 @@ def usable_fits(paper: Paper, part: Test | Contest, outcomes: Outcomes) -> list[
     fits = [outcomes[request].fit for request in requests_of(paper, part)]
     usable = [fit for fit in fits if fit is not None and fit.converged]
     return usable if len(usable) == len(fits) else []
+
+
+def numbers_elsewhere(papers: Sequence[Paper]) -> dict[str, int]:
+    """How many published numbers each shipped folder of tables has that belongs to none of ``papers``."""
+    shown = {published.tables_folder(load_spec(model)) for paper in papers for model in paper.models}
+    others = sorted({path.parent for path in shipped("data").glob("*/*.csv")} - shown)
+    return {folder.name: len(published.read_tables(folder)) for folder in others}

@@ -75,7 +75,9 @@ def scoreboard(paper: Paper, outcomes: Outcomes) -> pd.DataFrame:
         headline=0,
         published_over_se=rows["value"] / rows["se"],
         ours_over_se=rows["mean"] / rows["se"],
-    )[COLUMNS].fillna(dict.fromkeys(["rests_on", "comparison", "method", "readings"], ""))
+    )[COLUMNS]
+    for name in ["rests_on", "comparison", "method", "readings"]:
+        board[name] = [text if isinstance(text, str) else "" for text in board[name]]
     keys = list(zip(board["model"], board["variant"], board["equation"], board["term"], strict=True))
     for place, finding in enumerate(paper.findings, start=1):
         row = keys.index((paper.model_of(finding), finding.variant, finding.equation, finding.term))

@@ -130,7 +130,7 @@ def _predictions(
     quantities, zero = {}, Mixture.normal(np.zeros((len(draws), 1, 1)))
     for name in profiles.index:
         curves = IntervalDistribution.of(spec, draws, profiles.loc[[name]])
-        found = forecast(curves.shifted(0.0, -np.inf), zero, np.ones(1), 0.0, SHORT, horizon)  # she goes on
+        found = forecast(curves.moved(0.0, -np.inf), zero, np.ones(1), 0.0, SHORT, horizon)  # she goes on
         quantities["expected_spacing", name] = found.expected
         quantities["median_spacing", name] = found.median
         quantities[f"within_{SHORT}", name] = found.within

@@ -1,6 +1,5 @@
 """Our figures against the published ones, for all the papers at once."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

@@ -83,7 +83,13 @@ def _tests(paper: Paper, board: pd.DataFrame, outcomes: Outcomes) -> Iterator[Bl
         rows.append(row)
     notes = ["On simulated data the answer is built in: such a test shows only that the code finds it."]
     notes *= any(row["data"] == "simulated data" for row in rows)
-    yield Table("tests", "Likelihood-ratio tests", pd.DataFrame(rows), notes=notes, figures=("published χ²", "χ²", "df", "p"))
+    yield Table(
+        "tests",
+        "Likelihood-ratio tests",
+        pd.DataFrame(rows),
+        notes=notes,
+        figures=("published χ²", "χ²", "df", "p"),
+    )
 
 
 def _contest(contest: Contest, fits: list[Fit]) -> Iterator[Block]:

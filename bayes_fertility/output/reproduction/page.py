@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_fertility.analysis.comparison.columns import Outcomes
+from bayes_fertility.analysis.comparison.columns import Outcomes, numbers_elsewhere
 from bayes_fertility.analysis.comparison.kinds import COUNT_TOLERANCE, LIMITS
 from bayes_fertility.analysis.comparison.scoreboard import (
     AT_PUBLISHED,
@@ -60,7 +60,10 @@ def _banner(board: pd.DataFrame, size: float) -> tuple[str, str] | None:
     smaller = f" They are cut to about {size:.0%} of the published sizes, which widens our intervals."
     smaller *= size < 1
     if SURVEY in bases:
-        return "Some rows rest on simulated data, and some on your survey.", f"Each row says which. The simulated samples only test our code.{smaller}"
+        return (
+            "Some rows rest on simulated data, and some on your survey.",
+            f"Each row says which. The simulated samples only test our code.{smaller}",
+        )
     return (
         "Nothing here rests on the papers' own data,",
         "which is restricted. An estimate that agrees shows that our code is right, and not that the paper "
@@ -109,6 +112,9 @@ def _agreement(papers: Sequence[Paper], board: pd.DataFrame) -> Iterator[Block]:
         yield Image(as_png(figure), caption)
     yield Table("tally", "Every published number that we transcribed", tables.tally(board))
     yield Text(tables.coverage(board))
+    if others := numbers_elsewhere(papers):
+        listed = ", ".join(f"{count} for {name}" for name, count in others.items())
+        yield Text(f"Shipped numbers that are left out, as they belong to no paper here: {listed}.", "note")
 
 
 def _not_reproduced(papers: Sequence[Paper], own: dict[str, pd.DataFrame]) -> Iterator[Block]:

@@ -24,4 +24,6 @@ def fake_fit(
         for part in (summary, more)
     )
     run = {"counts": {"mothers": 7286, "births": 29747}, "digest": "0" * 64, "converged": True} | run
-    return SimpleNamespace(spec=spec, method="ml", summary=summary, derived=more, run=run)
+    return SimpleNamespace(
+        spec=spec, converged=run["converged"], method="ml", summary=summary, derived=more, run=run
+    )

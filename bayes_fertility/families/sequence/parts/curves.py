@@ -31,7 +31,9 @@ def interval_curves(births: pd.DataFrame) -> dict[str, pd.DataFrame]:
         for name, rows in groups.items()
         if len(own := x[later & rows]) >= _FEWEST and own.nunique() > 1
     ]
-    tables = {"risk_by_interval": pd.DataFrame({"months": np.exp(grid), "died_percent": 100 * risk.clip(0, 1)})}
+    tables = {
+        "risk_by_interval": pd.DataFrame({"months": np.exp(grid), "died_percent": 100 * risk.clip(0, 1)})
+    }
     return tables | ({"interval_density": pd.concat(densities, ignore_index=True)} if densities else {})
 
 
