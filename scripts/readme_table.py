@@ -25,9 +25,8 @@ def table(scoreboard: Path) -> str:
         lines.append(f"| **[{papers[name].title}](docs/papers/{name}.md)** | | | | |")
         for row in headlines(rows).to_dict("records"):
             ours = row["ours"] + f" ({row['95% interval']})" * bool(row["95% interval"])
-            lines.append(
-                f"| {row['finding']} | {row['published']} | {ours} | {row['ours rests on']} | {row['status']} |"
-            )
+            cells = row["finding"], row["published"], ours, row["ours rests on"], row["status"]
+            lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
