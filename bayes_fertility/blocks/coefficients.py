@@ -10,7 +10,7 @@ from bayes_fertility.blocks.parameters import Piece, PriorRow, assemble, describ
 from bayes_fertility.blocks.priors import WHITENED
 from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.blocks.transforms import Whitened
-from bayes_fertility.blocks.whitening import Whitening, whiten
+from bayes_fertility.blocks.whitening import Whitening, default_sd, whiten
 from bayes_fertility.errors import SpecError
 from bayes_fertility.spec import Prior
 from bayes_fertility.spec.formula import INTERCEPT
@@ -32,9 +32,10 @@ def Coefficients(
     """The coefficients of one equation, on the scale on which they are reported.
 
     The prior is multivariate normal. Take the design's columns in turn, make each orthogonal to the earlier
-    ones and give it variance 1: the coefficients of those columns are independent normals. The mean of the
-    predictor has a normal prior of its own, about a typical value. A transform lets samplers move in those
-    uncorrelated coordinates, so ``pm.Normal(name, dims=f"{name}_term")`` in its place samples more slowly.
+    ones and give it variance 1: the coefficients of those columns are independent normals, which share a
+    fixed variance however many they are. The mean of the predictor has a normal prior of its own, about a
+    typical value. A transform lets samplers move in those uncorrelated coordinates, so
+    ``pm.Normal(name, dims=f"{name}_term")`` in its place samples more slowly.
 
     Parameters
     ----------
@@ -134,15 +135,14 @@ def _prior_sd(
     name: str, sample: Sample, whitening: Whitening, sigma: float | None, note: str
 ) -> tuple[np.ndarray, list[PriorRow]]:
     """Of each whitened coefficient, and the same in words."""
-    default, origin = sample.problem.equations[name].prior_sd, "default" if sigma is None else "model"
+    origin = "default" if sigma is None else "model"
     if prior := sample.priors.own.get((name, WHITENED)):
         sigma, origin = prior.kwargs.get("sigma", 1.0), "spec"
         sample.priors_used.add((name, WHITENED))
-    sigma = sigma or default
-    is_mean = np.array(whitening.terms) == INTERCEPT
-    sd = whitening.prior_sd * np.where(is_mean, 1.0, sigma / default)
+    sd = whitening.prior_sd if sigma is None else whitening.prior_sd_at(sigma)
+    sigma = sigma or default_sd(sample.problem.equations[name])
     rows = [(name, "whitened coefficients", f"{Prior('Normal', mu=0, sigma=sigma)}{note}", origin)]
-    if is_mean.any():
+    if INTERCEPT in whitening.terms:
         prior = Prior("Normal", mu=whitening.prior_mean[0], sigma=sd[0])
         rows.insert(0, (name, "mean predictor", f"{prior}{note}", "default"))
     return sd, rows

@@ -25,6 +25,21 @@ class Whitening:
     shear: np.ndarray
     prior_mean: np.ndarray
     prior_sd: np.ndarray
+    constant: np.ndarray  # without an intercept, the mean of each whitened column; else zeros
+
+    def prior_sd_at(self, sigma: float) -> np.ndarray:
+        """With ``sigma`` in place of the default for each term."""
+        widened = sigma * np.sqrt(1 + (MEAN_PRIOR_FACTOR**2 - 1) * self.constant**2)
+        return np.where(np.array(self.terms) == INTERCEPT, self.prior_sd, widened)
+
+
+def default_sd(equation: Equation) -> float:
+    """Of each whitened coefficient: the terms share the spread, so more of them make no predictor wilder.
+
+    A term with a prior of its own still counts, so that giving one leaves the others' as they were.
+    """
+    terms = set(equation.design.terms) - {INTERCEPT, *equation.design.penalised}
+    return equation.spread / max(len(terms), 1) ** 0.5
 
 
 def whiten(equation: Equation, kept: Collection[str] = ()) -> Whitening:
@@ -38,16 +53,12 @@ def whiten(equation: Equation, kept: Collection[str] = ()) -> Whitening:
     basis, shear = np.zeros((size, len(rest))), np.eye(size)[:, own]
     basis[rest] = solve_triangular(root.T, np.eye(len(rest)))
     shear[rest] = -basis[rest] @ basis[rest].T @ moments[np.ix_(rest, own)]
-    terms, sd = [design.terms[j] for j in rest], np.full(len(rest), equation.prior_sd)
+    terms, sd = [design.terms[j] for j in rest], np.full(len(rest), default_sd(equation))
+    mean_sd = MEAN_PRIOR_FACTOR * equation.prior_sd
     if not has_mean:  # whatever part of the constant the columns span takes the mean's prior
         constant = means @ basis
-        return Whitening(
-            terms,
-            basis,
-            shear,
-            equation.intercept * constant,
-            sd * np.sqrt(1 + (MEAN_PRIOR_FACTOR**2 - 1) * constant**2),
-        )
+        widened = np.sqrt(sd**2 + (mean_sd**2 - sd**2) * constant**2)
+        return Whitening(terms, basis, shear, equation.intercept * constant, widened, constant)
     first = design.terms.index(INTERCEPT)
     basis[first], shear[first] = -means @ basis, -means @ shear
     return Whitening(
@@ -55,5 +66,6 @@ def whiten(equation: Equation, kept: Collection[str] = ()) -> Whitening:
         np.column_stack([np.eye(size)[first], basis]),
         shear,
         np.append(equation.intercept, np.zeros(len(rest))),
-        np.append(MEAN_PRIOR_FACTOR * equation.prior_sd, sd),
+        np.append(mean_sd, sd),
+        np.zeros(1 + len(rest)),
     )

@@ -31,7 +31,8 @@ class Equation:
     design: Design
     mother: np.ndarray  # each row's mother, as a position in `Problem.mothers`
     intercept: float = 0.0  # centre of the default prior, and the start, of the mean predictor
-    prior_sd: float = 1.0  # default prior sd of a whitened coefficient; the mean predictor gets 2.5 times it
+    prior_sd: float = 1.0  # a large whitened coefficient; the mean predictor's prior sd is 2.5 times it
+    spread: float = 2.0  # the predictor's sd between rows, under the default prior of all its terms together
     effect_sd: float = 1.0  # scale of the default half-normal prior on its mother and cluster sds
     # Variance of a binary equation's error (probit 1, logit pi^2 / 3). Such an equation is sampled on
     # the scale averaged over mothers.

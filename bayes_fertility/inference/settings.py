@@ -10,6 +10,7 @@ from bayes_fertility.families.base import Method
 Formulation = Literal["fast", "plain"]
 
 SamplerName = Literal["builtin", "nutpie", "pymc"]
+PRIOR_DRAWS = 500
 MAX_DRAWS = 8000  # per chain, when the number is left to the sampler
 CHAINS = 2
 

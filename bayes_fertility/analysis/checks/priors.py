@@ -1,13 +1,21 @@
 """Draws from the priors, and how much of the posterior rests on them."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.result import Finding
+from bayes_fertility.blocks.priors import WHITENED
 from bayes_fertility.common.display import some_of
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.building import model_of, sample_on
 from bayes_fertility.inference.fits import Fit
+from bayes_fertility.inference.fits.fit import draws_of
+from bayes_fertility.inference.settings import PRIOR_DRAWS
+from bayes_fertility.spec import Prior
 from bayes_fertility.spec.parameters import key_index
 
 SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Buerkner and Vehtari (2024)
@@ -23,6 +31,28 @@ def prior_draws(likelihood: Likelihood, count: int, rng: np.random.Generator) ->
 
     anatomy = Anatomy(model_of(sample_on(likelihood, likelihood.problem.data)))
     return pd.DataFrame(draw_priors(anatomy, count, rng), columns=key_index(likelihood.layout.keys))
+
+
+def priors_of(fitted: Fitted, rng: np.random.Generator) -> pd.DataFrame | None:
+    """Draws from the priors that the fit was made with; None if those are improper.
+
+    A fit of release 0.1.0 holds none, and had other defaults. Its table of priors names them.
+    """
+    fit, likelihood = fitted.fit, fitted.likelihood
+    if "prior" in fit.tree.children:
+        return draws_of(fit.tree, list(fit.point.index), "prior")
+    if "log_prior" in fit.tree.children:
+        return None
+    rows = fit.tables["priors"]
+    former = {
+        (row.equation, WHITENED): Prior("Normal", sigma=found[1])
+        for row in rows[
+            (rows["term"] == "whitened coefficients") & (rows["origin"] == "default")
+        ].itertuples()
+        if (found := re.search(r"sigma=([^)]+)", str(row.prior)))
+    }
+    problem = replace(likelihood.problem, spec=likelihood.problem.spec.changed(priors=former))
+    return prior_draws(Likelihood(problem, likelihood.weighted), PRIOR_DRAWS, rng)
 
 
 def _width(draws: pd.DataFrame) -> pd.Series:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayes_fertility.analysis.checks import loo
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.predictive import posterior_predictive, prior_predictive
-from bayes_fertility.analysis.checks.priors import prior_draws, prior_sensitivity
+from bayes_fertility.analysis.checks.priors import prior_sensitivity, priors_of
 from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.analysis.checks.result import Checks, Finding
 from bayes_fertility.analysis.checks.topics import posterior_topics
@@ -29,7 +29,6 @@ Source: TypeAlias = Data | pd.DataFrame | str | Path | None
 Groups = str | Sequence[str] | None
 
 FEWEST_REPLICATES = 20
-_PRIOR_DRAWS = 500
 
 
 @overload
@@ -149,7 +148,10 @@ def _own_checks(
         return Checks(tuple(findings), tuple(notices))
 
     progress("Drawing from the priors", 0, None)
-    prior = prior_draws(fitted.likelihood, max(count, _PRIOR_DRAWS), prior_rng)
+    prior = priors_of(fitted, prior_rng)
+    if prior is None:
+        sentence = "The priors were not checked: one of them is improper, and can't be drawn from."
+        return Checks((*findings, Finding("prior", "warn", sentence)), tuple(notices))
     if not fitted.extended:
         some = prior[: max(count, fit.spec.REPLICATES)]
         findings.append(prior_predictive(records, some, fit.point, prior_rng, progress))

@@ -139,10 +139,11 @@ def _equations(
         variance, centre = 1.0, ndtri(_TYPICAL_DEATH)
     unit = np.sqrt(variance)
     death = {"intercept": centre, "prior_sd": 0.5 * unit, "effect_sd": 0.5 * unit, "error_variance": variance}
+    death["spread"] = 0.75 * unit
     scales: dict[str, dict[str, float]] = {
         "mortality": death,
         "first_mortality": death,
-        "interval": {"intercept": np.log(_TYPICAL_MONTHS), "prior_sd": 0.5, "effect_sd": 0.5},
+        "interval": {"intercept": np.log(_TYPICAL_MONTHS), "prior_sd": 0.5, "spread": 0.5, "effect_sd": 0.5},
         "continuation": {"intercept": ndtri(_TYPICAL_GOING_ON), "error_variance": 1.0},
     }
     equations, problems = {}, []

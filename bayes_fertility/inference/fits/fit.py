@@ -20,9 +20,9 @@ from bayes_fertility.spec import Spec
 from bayes_fertility.spec.parameters import Key, key_index
 
 
-def draws_of(idata: xr.DataTree, keys: Sequence[Key]) -> pd.DataFrame:
+def draws_of(idata: xr.DataTree, keys: Sequence[Key], group: str = "posterior") -> pd.DataFrame:
     """A row per draw, chain after chain, and a column per (equation, term)."""
-    posterior, columns = idata["posterior"], []
+    posterior, columns = idata[group], []
     for equation in dict.fromkeys(key[0] for key in keys):
         values = posterior[equation].to_numpy()
         columns.append(values.reshape(values.shape[0] * values.shape[1], -1))

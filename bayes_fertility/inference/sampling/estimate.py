@@ -19,12 +19,10 @@ from bayes_fertility.inference.sampling.nuts import Sampler
 from bayes_fertility.inference.sampling.others import sample_with_other
 from bayes_fertility.inference.sampling.prior import draw_priors
 from bayes_fertility.inference.sampling.traces import Checkpoint, Output, Trace, labelled
-from bayes_fertility.inference.settings import MAX_DRAWS, Settings
+from bayes_fertility.inference.settings import MAX_DRAWS, PRIOR_DRAWS, Settings
 from bayes_fertility.inference.survey import design_correction, score_variance
 from bayes_fertility.inference.timing import Stopwatch
 from bayes_fertility.spec.parameters import key_index
-
-PRIOR_DRAWS = 500
 
 
 def by_nuts(

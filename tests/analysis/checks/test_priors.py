@@ -11,7 +11,7 @@ from bayes_fertility.analysis.checks.priors import (
     prior_draws,
     sensitivity_table,
 )
-from bayes_fertility.families.likelihood import ParameterLayout
+from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import prepare
 from bayes_fertility.spec.parameters import key_index
 from tests.analysis.checks.small import small_spec
@@ -33,6 +33,6 @@ def test_power_scaling_tells_conjugate_cases_apart():
 
 def test_prior_draws_follow_the_specs_priors_and_the_defaults():
     spec = small_spec("duration").changed(priors={"interval.rural": bf.Prior("Normal", mu=1, sigma=0.1)})
-    draws = prior_draws(ParameterLayout(prepare(spec, bf.simulate(spec))), 500, np.random.default_rng(0))
+    draws = prior_draws(Likelihood(prepare(spec, bf.simulate(spec))), 500, np.random.default_rng(0))
     assert stats.kstest(draws["interval", "rural"], stats.norm(1, 0.1).cdf).pvalue > 0.001
     assert stats.kstest(draws["mother", "sd(interval)"], stats.halfnorm(0, 0.5).cdf).pvalue > 0.001

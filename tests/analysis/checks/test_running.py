@@ -6,7 +6,7 @@ import pytest
 import bayes_fertility as bf
 from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.predictive import prior_predictive
-from bayes_fertility.analysis.checks.priors import prior_draws
+from bayes_fertility.analysis.checks.priors import prior_draws, priors_of
 from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.common.progress import no_progress
 from tests.analysis.checks.small import small_spec
@@ -14,6 +14,11 @@ from tests.analysis.checks.small import small_spec
 
 def verdicts(checks):
     return dict(zip(checks.table["check"], checks.table["verdict"], strict=True))
+
+
+def as_released(fit):
+    """Release 0.1.0 kept no draws of the priors."""
+    return replace(fit, tree=fit.tree.drop_nodes(["prior", "log_prior"]))
 
 
 @pytest.mark.parametrize("family", ["sequence", "monthly", "duration"])
@@ -56,16 +61,29 @@ def test_omitted_seasons_show():
 
 
 def test_a_prior_that_rules_out_the_data_fails(sampled):
-    fit = sampled["alike"]
+    fit = as_released(sampled["alike"])
     spec = fit.spec.changed(priors={"interval.rural": bf.Prior("Normal", mu=-2, sigma=0.05)})
     assert verdicts(bf.check(replace(fit, spec=spec), draws=20))["prior"] == "fail"
+
+
+def test_a_fit_is_checked_under_the_priors_that_it_was_made_with(sampled):
+    def prior_sd(fit):
+        return priors_of(Fitted.of(fit, bf.simulate(small_spec("cox"))), np.random.default_rng(0)).std()
+
+    fit = sampled["alike"]
+    own = fit.tree["prior"]["interval"].std(["chain", "draw"], ddof=1).to_numpy()
+    narrow = fit.spec.changed(priors={"interval.whitened": bf.Prior("Normal", sigma=0.01)})
+    assert prior_sd(replace(fit, spec=narrow)).to_numpy() == pytest.approx(own)
+    table = fit.tables["priors"].assign(prior="Normal(mu=0, sigma=0.01)")
+    old = replace(as_released(fit), tables={"priors": table})
+    assert prior_sd(old).between(0.015, 0.045).all() and own.min() > 1
 
 
 def test_wide_priors_on_many_cox_terms_allow_the_data():
     spec = small_spec("cox", "alike").changed(equations={"interval": "female * rural * mother_age"})
     fit = bf.fit(spec, bf.simulate(small_spec("cox"), mothers=300), method="ml", progress=False)
     fitted, rng = Fitted.of(fit, bf.simulate(small_spec("cox"), mothers=300)), np.random.default_rng(0)
-    draws = prior_draws(fitted.likelihood.layout, 100, rng)
+    draws = prior_draws(fitted.likelihood, 100, rng)
     assert prior_predictive(Records(fitted), draws, fitted.fit.point, rng, no_progress).verdict == "pass"
 
 
@@ -75,7 +93,7 @@ def test_wide_priors_on_many_terms_are_called_vague_and_not_wrong():
     fit, rng = bf.fit(spec, data, method="ml", progress=False), np.random.default_rng(0)
     wide = {f"{name}.whitened": bf.Prior("Normal", sigma=5) for name in spec.equations}
     fitted = Fitted.of(replace(fit, spec=fit.spec.changed(priors=wide)), data)
-    draws = prior_draws(fitted.likelihood.layout, 100, rng)
+    draws = prior_draws(fitted.likelihood, 100, rng)
     found = prior_predictive(Records(fitted), draws, fit.point, rng, no_progress)
     assert found.verdict == "warn" and "vague rather than wrong" in found.sentence
 
