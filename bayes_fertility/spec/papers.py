@@ -79,6 +79,7 @@ class Paper(Section):
     samples: dict[str, str] = {}
     findings: list[Finding]
     cautions: list[str] = []
+    on_simulations: str = ""  # follows the reason of a simulation that differs and has no note of its own
     readings: list[Reading] = []
     tests: list[Test] = []
     contests: list[Contest] = []

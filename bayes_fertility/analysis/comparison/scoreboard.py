@@ -107,7 +107,7 @@ def _of_column(paper: Paper, rows: pd.DataFrame, outcomes: Outcomes) -> pd.DataF
         _with_verdicts(others, [_plain(r, kind, simulated) for r in others.itertuples()]),
     ]
     if is_simulation.any():
-        parts.append(_of_simulations(rows[is_simulation], outcome, kind, simulated, paper.readings))
+        parts.append(_of_simulations(rows[is_simulation], outcome, kind, simulated, paper))
     rows = pd.concat(part for part in parts if len(part))
     if not fit.converged:
         from_fit = rows["rests_on"] != AT_PUBLISHED
@@ -155,7 +155,7 @@ def _plain(row: Any, kind: Kind, simulated: bool) -> tuple[str, str]:
 
 
 def _of_simulations(
-    rows: pd.DataFrame, outcome: Outcome, kind: Kind, simulated: bool, readings: list[Reading]
+    rows: pd.DataFrame, outcome: Outcome, kind: Kind, simulated: bool, paper: Paper
 ) -> pd.DataFrame:
     if outcome.simulations is None:
         return rows.assign(verdict=NOT_COMPARABLE, reason=f"not simulated: {outcome.problem}")
@@ -163,7 +163,8 @@ def _of_simulations(
     keys = list(zip(rows["equation"], rows["term"], strict=True))
     figures = np.array([found.get(key, (np.nan,) * 4) for key in keys])
     rows = rows.assign(**dict(zip(["mean", "lower", "upper", "mc_error"], figures.T, strict=True)))
-    rows["readings"] = [_readings(key, found, readings) for key in keys]
+    rows["readings"] = [_readings(key, found, paper.readings) for key in keys]
+    rows["note"] = rows["note"].where(rows["note"] != "", paper.on_simulations)
     if simulated:
         reach = _MC_ERRORS * rows["mc_error"].where(rows["mc_error"] > 0)
         rows = rows.assign(lower=rows["mean"] - reach, upper=rows["mean"] + reach)
