@@ -121,7 +121,7 @@ def _show(result: "Fit") -> None:
         comparison = compare_with_published(result)
     if not result.spec.published or comparison.kind == "transfer":
         show_table(result.summary.drop(columns="ess_tail").dropna(axis="columns", how="all"), "Estimates")
-    if "ratios" in result.tables and len(result.tables["ratios"]):
+    if not result.faults and "ratios" in result.tables and len(result.tables["ratios"]):
         show_table(result.tables["ratios"], "As ratios, with 95% intervals")
     if result.spec.published:
         show_comparison(comparison, everything=False)

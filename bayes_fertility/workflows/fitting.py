@@ -105,14 +105,14 @@ def _fit_each(
         except InputError as error:
             rows.append({"variant": name, "status": "failed", "message": str(error)})
             continue
-        row: dict[str, Any] = {"variant": name, "status": "converged" if fit.converged else "not converged"}
+        row: dict[str, Any] = {"variant": name, "status": "converged" if fit.sound else "not converged"}
         row |= {key: fit.run[key] for key in ("mothers", "parameters", "log_likelihood")}
         if variant.published:
             comparison = compare_with_published(fit)
             comparisons.append(comparison.table.assign(variant=name))
             verdicts = comparison.table["verdict"]
             row |= {"kind": comparison.kind, **{v: int((verdicts == v).sum()) for v in ("agrees", "differs")}}
-        rows.append(row | {"message": " ".join(fit.run["failures"]) or None})
+        rows.append(row | {"message": " ".join(fit.faults or fit.run["failures"]) or None})
     table = pd.DataFrame(rows)
     if (table["status"] == "failed").all():
         raise InputError(rows[0]["message"])

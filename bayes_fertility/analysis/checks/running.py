@@ -108,6 +108,8 @@ def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, F
     given = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not given or not all(isinstance(fit, Fit) for fit in given):
         raise InputError("Give a fit, or several. A saved one is opened with load_fit(folder).")
+    for fit in given:
+        fit.require_sound("checks")
     named = by_name(fits)
     if len({fit.run["digest"] for fit in given}) > 1:
         sources = "; ".join(f"{name}: {fit.run['source']}" for name, fit in named.items())

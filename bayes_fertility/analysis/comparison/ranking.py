@@ -47,6 +47,10 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
         {"fit": name, "variant": fit.spec.variant or "default", "method": fit.method, **criteria(fit)}
         for name, fit in named.items()
     ).astype({"parameters": int})
+    unranked = [name for name, fit in named.items() if fit.faults]
+    if len(unranked) == len(named):
+        named[unranked[0]].require_sound("ranking")
+    table.loc[table["fit"].isin(unranked), ["log_likelihood", "aic", "bic"]] = np.nan
     table["delta_aic"], table["delta_bic"] = (table[name] - table[name].min() for name in ("aic", "bic"))
     table["published_log_likelihood"] = [_published_likelihood(fit) for fit in named.values()]
     table = table.sort_values("aic", kind="stable", ignore_index=True)
@@ -60,7 +64,9 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
         notes.append(
             "AIC and BIC assume the maximum of the likelihood: for a close call, fit with --method ml."
         )
-    if unsettled := [name for name, fit in named.items() if fit.run.get("converged") is False]:
+    if unranked:
+        notes.append(f"Not converged to a maximum, so not ranked: {', '.join(unranked)}.")
+    if unsettled := [n for n, fit in named.items() if fit.run.get("converged") is False and not fit.faults]:
         notes.append(f"Not converged, so not to be relied on: {', '.join(unsettled)}.")
     if any(fit.run.get("weighted") for fit in named.values()):
         notes.append("These are weighted pseudo-likelihoods, for which AIC and BIC are only a rough guide.")
@@ -121,7 +127,7 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
     problems += [
         f"{name} has no log-likelihood; fit it with --method ml"
         for name, fit in fits.items()
-        if not np.isfinite(criteria(fit)["aic"])
+        if not fit.faults and not np.isfinite(criteria(fit)["aic"])
     ]
     if problems:
         raise DataError.listing("The ranking of these fits", problems)

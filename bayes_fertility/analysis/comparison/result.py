@@ -63,7 +63,7 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     column = published.published_variant(spec)
     kind = classify(spec, fit.run)
     rows, judged = beside_published(published.rows_for(spec), fit)
-    table = judge(rows[judged], kind, circular=spec.borrows)
+    table = judge(rows[judged], kind, circular=spec.borrows, sound=not fit.faults)
     figures = _figures(rows[~judged], kind, simulations)
 
     notes = list(kind.notes)
@@ -78,10 +78,10 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
         notes.append(
             f'The fitted model differs from the published one, "{column}", in {"; ".join(different)}.'
         )
-    if fit.run.get("converged") is False:
+    if fit.run.get("converged") is False or fit.faults:
         notes.append("The fit has not converged, so nothing here can be relied on.")
     findings = checks.verdict_counts(table)
-    if kind.name == "recovery" and not spec.borrows:
+    if kind.name == "recovery" and not spec.borrows and not fit.faults:
         has_simulations = (rows["kind"] == "simulation").any()
         findings += checks.on_simulation(
             table, figures, counts_beside_published(spec, fit.run), has_simulations

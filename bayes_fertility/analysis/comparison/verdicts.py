@@ -19,10 +19,11 @@ COLUMNS = [
 ]
 
 
-def judge(rows: pd.DataFrame, kind: Kind, circular: bool = False) -> pd.DataFrame:
+def judge(rows: pd.DataFrame, kind: Kind, circular: bool = False, sound: bool = True) -> pd.DataFrame:
     """The rows of ``comparison.csv``, from published rows that have our `mean`, `sd`, `lower` and `upper`."""
     reason = pd.Series([_reason(row, kind) for row in rows.itertuples()], index=rows.index, dtype=object)
     reason = reason.mask(circular & (reason == ""), CIRCULAR)
+    reason = reason.mask((reason == "") & (not sound), "the fit is at no maximum of the likelihood")
     judged = (reason == "") & (kind.name in LIMITS)
     spread = rows["se"] if kind.name == "replication" else rows["sd"]
     z = ((rows["mean"] - rows["value"]) / spread).where(judged)

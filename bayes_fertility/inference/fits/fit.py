@@ -74,7 +74,10 @@ class Fit:
         if not self.converged:
             return " ".join(["Not converged.", *run["failures"]])
         if self.method == "ml":
-            return f"Converged to a maximum, with log-likelihood {run['log_likelihood']:,.3f}."
+            doubts = ["But this release would not accept it.", *self.faults] if self.faults else []
+            return " ".join(
+                [f"Converged to a maximum, with log-likelihood {run['log_likelihood']:,.3f}.", *doubts]
+            )
         return (
             f"Converged: R-hat at most {run['max_r_hat']:.3f}, bulk ESS at least {run['min_ess_bulk']:,.0f} "
             f"and no divergences, in {run['chains']} chains of {run['draws']:,} draws."
@@ -88,6 +91,11 @@ class Fit:
         if not self.converged:
             return tuple(self.run["failures"])
         return () if "ran_away" in self.run else tuple(faults_of_an_old_fit(self.point, self.notices))
+
+    @property
+    def sound(self) -> bool:
+        """Whether it converged, and would by today's standard for maximum likelihood."""
+        return self.converged and not self.faults
 
     def require_sound(self, results: str) -> None:
         """Refuse to compute ``results``, such as "scenarios", from estimates that are at no maximum."""

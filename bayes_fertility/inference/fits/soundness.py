@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_fertility.spec.parameters import LEVELS, Key
 
-# Random effects act on a log, logit or probit. At an sd of 10, nine in ten women are at 0 or 1 already, and
+# Random effects act on a log, logit or probit. At an sd of 10, most women's chances are near 0 or 1, and
 # the likelihood has all but reached its limit. `theta` is the ratio of two such effects.
 LIMIT = 10.0
 _OLD_FLAT = "The likelihood is flat in "

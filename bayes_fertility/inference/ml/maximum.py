@@ -1,22 +1,25 @@
 """Maximum likelihood, with standard errors from the observed information or a sandwich."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.likelihood import Likelihood
+from bayes_fertility.inference.fits.soundness import past_the_limit
 from bayes_fertility.inference.ml.coordinates import MAX_LOADING, Coordinates
 from bayes_fertility.inference.ml.laplace import Laplace
 from bayes_fertility.inference.ml.optimise import inverse_root, optimise
-from bayes_fertility.inference.quadrature import Sizing, size_quadrature
+from bayes_fertility.inference.quadrature import TOLERANCE, Sizing, size_quadrature
 from bayes_fertility.inference.survey import score_variance
+from bayes_fertility.spec.parameters import Key
 
 FLAT = 1e-3  # information, in these coordinates, below which a direction counts as unidentified
 MAX_GAIN = 5e-3  # of log-likelihood that one more Newton step may promise at a maximum
 QUADRATURE_TOLERANCE = 0.02  # in the log-likelihood itself, since fits are ranked by it
 _MOST_REFINEMENTS = 12  # each makes the search dearer; a quadrature that still errs is reported
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
+_NEAR = 0.01
 _STEP = 0.01  # in units of `Coordinates.scale`
 
 
@@ -28,6 +31,7 @@ class Surface:
         self.coordinates = Coordinates(likelihood.layout)
         self.laplace = Laplace(likelihood)
         self._refinements_left = _MOST_REFINEMENTS
+        self._error = 0.0  # of the quadrature, when it was last sized
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         found = self.laplace(self.coordinates.vector(point))
@@ -40,7 +44,15 @@ class Surface:
             value, gradient = self(start + root @ y)
             return value, gradient @ root
 
-        return start + root @ optimise(objective, np.zeros(root.shape[1]), tolerance, steps)
+        def stop(y: np.ndarray) -> bool:
+            return bool(self.runaways(start + root @ y))
+
+        return start + root @ optimise(objective, np.zeros(root.shape[1]), tolerance, steps, stop)
+
+    def runaways(self, point: np.ndarray) -> list[Key]:
+        if not self.likelihood.layout.levels:
+            return []
+        return past_the_limit(self.coordinates.reported(point[None]).iloc[0])
 
     def information(self, point: np.ndarray, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Minus the Hessian, and each mother's weighted score (mothers, coordinates).
@@ -66,14 +78,24 @@ class Surface:
         return (hessian + hessian.T) / 2, scores
 
     def maximum(self, point: np.ndarray) -> tuple[np.ndarray, Sizing]:
-        """Optimise in rounds, each steered by the curvature at its start, sizing the quadrature between."""
+        """Optimise in rounds, each steered by the curvature at its start, sizing the quadrature between.
+
+        It gives up at a runaway, and when the finest quadrature that it can afford has failed twice running.
+        """
         tolerance = 2e-3 if self.likelihood.clusters else 1e-5
         point = self.optimise(point, np.diag(self.coordinates.scale), 1.0, steps=5)
-        for _ in range(_ROUNDS):
+        retried, failures = False, 0
+        for number in range(_ROUNDS):
             root = inverse_root(self.information(point, exact=False)[0], 1.0)
-            point = self.optimise(point, root, tolerance, _STEPS_PER_ROUND)
+            start, point = point, self.optimise(point, root, tolerance, _STEPS_PER_ROUND)
             sizing = self.size_quadrature(point)
-            if np.abs(self(point)[1] @ root).max() < 3 * tolerance:
+            if self.runaways(point):
+                if retried or not sizing.steps or number == _ROUNDS - 1:
+                    break
+                point, retried = start, True  # too few nodes may have led it there
+                continue
+            failures = 0 if sizing.error <= TOLERANCE else failures + 1
+            if failures == 2 or np.abs(self(point)[1] @ root).max() < 3 * tolerance:
                 break
         return point, sizing
 
@@ -88,7 +110,9 @@ class Surface:
             lambda errors: float(np.abs(errors).max()),
             most=self._refinements_left,
         )
-        self._refinements_left -= len(sizing.steps)
+        if not likelihood.kernel.finer():  # nothing is left to measure the error by
+            sizing = replace(sizing, error=self._error)
+        self._refinements_left, self._error = self._refinements_left - len(sizing.steps), sizing.error
         self.likelihood = self.laplace.likelihood = likelihood.with_kernel(sizing.kernel)
         return sizing
 
@@ -116,8 +140,20 @@ class Maximum:
     cluster_effects: np.ndarray  # their modes
     log_likelihood: float
     gain: float  # what one more Newton step promises
-    unidentified: list[tuple[str, str]]
+    ran_away: list[Key]  # random effects' sds, and `theta`, that have passed their limit
+    unbounded: list[Key]  # coefficients and scalars in which the likelihood is flat, away from any bound
+    unidentified: list[Key]  # the others in which it is flat
     sizing: Sizing
+
+
+def _at_a_bound(likelihood: Likelihood, estimate: pd.Series) -> list[Key]:
+    """The scalars that are all but 0, such as a frailty's variance, or that are shares of all but 1."""
+    scalars = {(s.equation, s.term): s.support for s in likelihood.problem.scalars if s.support != "real"}
+    return [
+        key
+        for key, support in scalars.items()
+        if estimate[key] < _NEAR or (support == "unit" and estimate[key] > 1 - _NEAR)
+    ]
 
 
 def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Maximum:
@@ -126,7 +162,8 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     point = coordinates.start.copy()
     point[: coordinates.direct] = coordinates.direct_point(rough_fit(likelihood)[: coordinates.direct])
     point, sizing = surface.maximum(point)
-    information, scores = surface.information(point)
+    ran_away = surface.runaways(point)
+    information, scores = surface.information(point, exact=not ran_away)
     root = inverse_root(information, FLAT)
     value, gradient = surface(point)
     gain = float(np.sum((gradient @ inverse_root(information, 1.0)) ** 2) / 2)
@@ -138,7 +175,7 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     floored, raised = (
         np.linalg.norm(jacobian @ r, axis=1) for r in (root, inverse_root(information, 30 * FLAT))
     )
-    if likelihood.weighted or likelihood.problem.clustered_errors:
+    if (likelihood.weighted or likelihood.problem.clustered_errors) and not ran_away:
         bread = root @ root.T
         values, vectors = np.linalg.eigh(bread @ score_variance(likelihood, scores) @ bread)
         root = vectors * np.sqrt(np.maximum(values, 0))
@@ -148,6 +185,11 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     vector = coordinates.vector(point)
     is_loading = estimate.index.get_level_values("term").isin(likelihood.layout.effects.loading_terms)
     at_bound = is_loading & (estimate.abs() > 0.9 * MAX_LOADING)
+    flat = list(estimate.index[(floored > 1.5 * raised) | at_bound])
+    held = [key for key in _at_a_bound(likelihood, estimate) if key in flat]
+    for key in held:  # its log or logit is at infinity, where a normal draw could be anything
+        sampled[key] = estimate[key]
+    unbounded = [key for key in flat if key in likelihood.layout.direct_keys and key not in held]
     return Maximum(
         estimate,
         pd.Series(np.linalg.norm(jacobian @ root, axis=1), index=estimate.index),
@@ -155,6 +197,8 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
         surface.laplace.effects(vector) if likelihood.clusters else likelihood.no_cluster_effects(),
         value,
         gain,
-        list(estimate.index[(floored > 1.5 * raised) | at_bound]),
+        ran_away,
+        unbounded,
+        [key for key in flat if key not in ran_away + unbounded],
         sizing,
     )

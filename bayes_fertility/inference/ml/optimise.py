@@ -8,8 +8,17 @@ from scipy.optimize import minimize
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a value and its gradient
 
 
-def optimise(objective: Objective, start: np.ndarray, tolerance: float, steps: int = 500) -> np.ndarray:
-    """L-BFGS, until no entry of the gradient passes ``tolerance``. It backs away from non-finite values."""
+def optimise(
+    objective: Objective,
+    start: np.ndarray,
+    tolerance: float,
+    steps: int = 500,
+    stop: Callable[[np.ndarray], bool] | None = None,
+) -> np.ndarray:
+    """L-BFGS, until no entry of the gradient passes ``tolerance``. It backs away from non-finite values.
+
+    It ends early at a point of which ``stop`` is true.
+    """
     if not len(start):
         return start
     level = objective(start)[0]
@@ -21,8 +30,12 @@ def optimise(objective: Objective, start: np.ndarray, tolerance: float, steps: i
             return level - value, -gradient
         return abs(level) + 1, np.zeros_like(point)
 
+    def watch(point: np.ndarray) -> None:
+        if stop and stop(point):
+            raise StopIteration
+
     options = {"gtol": tolerance, "ftol": 1e-13, "maxiter": steps, "maxcor": 40}
-    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options, callback=watch).x
 
 
 def inverse_root(precision: np.ndarray, least: float) -> np.ndarray:

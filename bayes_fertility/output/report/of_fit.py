@@ -103,7 +103,7 @@ def _rounded(summary: pd.DataFrame) -> pd.DataFrame:
 
 def diagnostics(fit: Fit, images: Images) -> Iterator[Block]:
     run, quadrature = fit.run, fit.run.get("quadrature")
-    yield Text(fit.verdict, "good" if fit.converged else "bad")
+    yield Text(fit.verdict, "good" if fit.sound else "bad")
     about: dict[str, object] = {
         "method": "maximum likelihood" if fit.method == "ml" else f"NUTS, {run['formulation']} formulation",
         "parameters": run["parameters"],

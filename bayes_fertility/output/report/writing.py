@@ -137,7 +137,7 @@ def _sections(fit: Fit, folder: Path) -> Sections:
     images, checks = figures(fit, comparison, folder), of_results.read_checks(folder)
     sections: dict[str, Iterable[Block]] = {
         "Verdict": _verdict(fit, comparison, checks),
-        "Main effects": of_fit.main_effects(fit, images),
+        "Main effects": [] if fit.faults else of_fit.main_effects(fit, images),
         "Data": of_fit.data(fit, images),
         "Model and priors": of_fit.model(fit),
         "Estimates": of_fit.estimates(fit),
@@ -151,8 +151,8 @@ def _sections(fit: Fit, folder: Path) -> Sections:
 
 
 def _verdict(fit: Fit, comparison: Comparison | None, checks: pd.DataFrame) -> Iterator[Block]:
-    yield Text(fit.verdict, "good" if fit.converged else "bad")
-    if not fit.converged:
+    yield Text(fit.verdict, "good" if fit.sound else "bad")
+    if not fit.sound:
         yield Text("Don't rely on the figures below until the fit has converged.", "bad")
     if comparison is not None and comparison.kind != "transfer" and comparison.findings:
         yield Text(f"Beside the paper ({comparison.kind}). {comparison.findings[0]}")

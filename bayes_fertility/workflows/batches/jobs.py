@@ -86,12 +86,14 @@ def _fit(job: Job, cores: int) -> Outcome:
         if before is None or job.overwrite or isinstance(error, NotSaved):
             raise
         raise InputError(f"{error} To fit only this survey again, delete {folder}.") from error
-    status = CONVERGED if fit.converged else NOT_CONVERGED
+    status = CONVERGED if fit.sound else NOT_CONVERGED
     reused = stamp(folder) == before
     if not (folder / REPORT).exists():  # a worker may have been lost between the fit and its report
         with adding_to(folder, VIEWS, job.overwrite):
             write_views(folder, fit)
-    return Outcome(status, " ".join(fit.run["failures"]), reused, fit.run, fit.summary, main_terms(fit))
+    return Outcome(
+        status, " ".join(fit.faults or fit.run["failures"]), reused, fit.run, fit.summary, main_terms(fit)
+    )
 
 
 def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Path | pd.DataFrame | Data]:

@@ -25,5 +25,5 @@ def fake_fit(
     )
     run = {"counts": {"mothers": 7286, "births": 29747}, "digest": "0" * 64, "converged": True} | run
     return SimpleNamespace(
-        spec=spec, converged=run["converged"], method="ml", summary=summary, derived=more, run=run
+        spec=spec, converged=run["converged"], method="ml", summary=summary, derived=more, run=run, faults=()
     )
