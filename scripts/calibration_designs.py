@@ -99,6 +99,24 @@ age_at_interview = { lower = 20, upper = 34 }
 assumed = { birth.Intercept = -3.3, mortality.Intercept = -1.0 }
 """
 
+HAZARDS = """
+family = "hazards"
+effects = { mother = true, cluster = true }
+equations = { birth = "last_child_dead + order", death = "previous_child_dead + next_born" }
+
+[priors]
+mother."sd(birth)" = { dist = "HalfNormal", sigma = 0.4 }
+mother."sd(death)" = { dist = "HalfNormal", sigma = 0.6 }
+cluster."sd(birth)" = { dist = "HalfNormal", sigma = 0.2 }
+cluster."sd(death)" = { dist = "HalfNormal", sigma = 0.4 }
+
+[twin]
+mothers = 80
+clusters = 8
+age_at_interview = { lower = 22, upper = 36 }
+assumed = { birth.Intercept = -3.5, death.Intercept = -5.2 }
+"""
+
 DESIGNS = {
     "sequence": Design(
         SEQUENCE,
@@ -111,5 +129,6 @@ DESIGNS = {
     ),
     "duration": Design(DURATION, {"interval": (3.5, 0.2, 0.15), "stopping": (-2.0, 0.4, 0.3)}),
     "monthly": Design(MONTHLY, {"birth": (-3.2, 0.2, 0.15), "mortality": (-1.0, 0.3, 0.3)}),
+    "hazards": Design(HAZARDS, {"birth": (-3.5, 0.2, 0.1), "death": (-5.2, 0.3, 0.2)}),
     "cox": Design(COX, {"interval": (0.0, 0.0, 0.25)}),
 }

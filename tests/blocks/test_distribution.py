@@ -8,7 +8,12 @@ import pytest
 import bayes_fertility as bf
 from bayes_fertility.blocks import MotherEffects
 from bayes_fertility.blocks.sample import Tuning
-from bayes_fertility.distributions import BirthHistories, BirthIntervals, MonthlyHistories
+from bayes_fertility.distributions import (
+    BirthHistories,
+    BirthIntervals,
+    MonthlyHistories,
+    SimultaneousHazards,
+)
 from bayes_fertility.inference.quadrature import much_finer
 from bayes_fertility.inference.sampling.interpreter import Program
 
@@ -27,6 +32,7 @@ CASES = {
     "gyimah": (BirthIntervals, {"interval": 3.4, "sigma": 0.5, "frailty_variance": 0.6}),
     "lambert-rossi": (BirthIntervals, {"interval": -6.0, "stopping": -1.5, "shape": 1.8}),
     "pitt-sigle": (MonthlyHistories, {"birth": -3.5, "mortality": -1.0}),
+    "under-five": (SimultaneousHazards, {"birth": -3.5, "death": -5.0}),
 }
 
 

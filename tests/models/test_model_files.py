@@ -26,8 +26,9 @@ VARIANTS = {
     "lambert-rossi": [None, "by-parity"],
     "lambert-rossi-cox": [None],
     "pitt-sigle": [None],
+    "under-five": [None],
 }
-ONE_OF_EACH = ["bhalotra-van-soest", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle"]
+ONE_OF_EACH = ["bhalotra-van-soest", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle", "under-five"]
 PYTHON = {"mode": "FAST_COMPILE"}  # compiling would take a minute for each function
 
 

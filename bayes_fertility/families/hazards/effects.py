@@ -80,7 +80,7 @@ class _Findings:
 
     @cached_property
     def restricted(self) -> dict[str, pd.Series]:
-        return restricted_estimates(self.problem, self.point, self.weights)
+        return restricted_estimates(self.problem, self.point)
 
     @cached_property
     def standard(self) -> StandardChildren:
@@ -91,7 +91,7 @@ class _Findings:
     @cached_property
     def ages(self) -> dict[str, int]:
         follow = self.sample.spec.follow_children
-        names = {1: "neonatal", 12: "infant", 60: "under-five"}
+        names = {1: "neonatal", 12: "infant", 60: "under five"}
         return {
             names.get(age, f"under {age} months"): age for age in sorted({*names, follow}) if age <= follow
         }

@@ -16,7 +16,7 @@ from bayes_fertility.families.hazards.parts.episodes import (
 from bayes_fertility.families.hazards.parts.histories import Sample
 from bayes_fertility.families.hazards.parts.outcomes import Outcomes
 from bayes_fertility.families.hazards.spec import HazardsSpec
-from bayes_fertility.families.separation import refuse_or_caution, separation
+from bayes_fertility.families.separation import quoted, refuse_or_caution, separation
 from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
 from bayes_fertility.histories import Data, Episodes, Histories
 from bayes_fertility.spec import Prior

@@ -141,8 +141,7 @@ class HazardsSpec(Spec):
                 "if all later-born children had it, with 95% intervals." + restricted * self.effects.mother,
             ),
             "next_birth": (
-                f"The older child's deaths from 12 to {self.follow_children - 1} months, per 1,000 alive "
-                "at 12",
+                f"Older children's deaths at 12 to {self.follow_children - 1} months, per 1,000 alive at 12",
                 "These are the model's risks if every child's next sibling came at that time.",
             ),
             "spacing": (

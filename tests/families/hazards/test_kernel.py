@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 import pytest
 from scipy import integrate, stats
 
 from bayes_fertility.families.base import Inputs
-from bayes_fertility.families.hazards.kernel.integrate import evaluate
+from bayes_fertility.families.hazards.distribution import SimultaneousHazards
 from bayes_fertility.histories import Episodes, Histories
 from bayes_fertility.inference import prepare
 from bayes_fertility.spec import parse_spec
+from tests.families.conditional import conditional
 from tests.families.hazards import months
 
 
@@ -17,7 +21,7 @@ def at_truth(table, **changes):
         name: equation.design.predict(truth[name][list(equation.design.terms)].to_numpy())
         for name, equation in problem.equations.items()
     }
-    return problem, Inputs(eta, np.empty(0), months.loadings(), np.ones(len(problem.mothers)), np.empty(0))
+    return problem, Inputs(eta, np.empty(0), months.loadings(), np.ones(len(problem.mothers)))
 
 
 def finest(kernel):
@@ -64,7 +68,7 @@ def test_an_uncertain_birth_has_the_sum_of_its_months_probabilities(table):
         own = pd.DataFrame(rows).assign(mother=-1, mother_born=950, female=1, urban=0, death_age=np.nan)
         others = table.assign(born_earliest=table["born"], born_latest=table["born"])
         problem, inputs = at_truth(pd.concat([own, others]), equations={"death": False})
-        inputs = Inputs(inputs.eta, np.empty(0), np.array([[0.4]]), inputs.weights, np.empty(0))
+        inputs = Inputs(inputs.eta, np.empty(0), np.array([[0.4]]), inputs.weights)
         return finest(problem.kernel)(inputs).per_mother[0]
 
     exact = [value(month, month, month) for month in range(1224, 1231)]
@@ -87,9 +91,7 @@ def of_episodes(keys):
         parse_spec(f'family = "hazards"\nequations.death = "x"\n{keys}'), Episodes.from_table(EPISODES)
     )
     gamma, eta = bool(problem.scalars), {"death": 0.4 * EPISODES["x"].to_numpy() - 1.5}
-    return problem, Inputs(
-        eta, np.full(int(gamma), 0.7), np.array([[0.9 * (not gamma)]]), np.ones(3), np.empty(0)
-    )
+    return problem, Inputs(eta, np.full(int(gamma), 0.7), np.array([[0.9 * (not gamma)]]), np.ones(3))
 
 
 @pytest.mark.parametrize(
@@ -118,9 +120,7 @@ def test_the_gradient_is_that_of_the_coarsest_rule_itself(case, rounded):
     parts = [*inputs.eta.values(), inputs.scalars, inputs.loadings]
 
     def outputs(parts):
-        return problem.kernel(
-            Inputs(dict(zip(inputs.eta, parts, strict=False)), *parts[-2:], weights, np.empty(0))
-        )
+        return problem.kernel(Inputs(dict(zip(inputs.eta, parts, strict=False)), *parts[-2:], weights))
 
     here = outputs(parts)
     for i, gradient in enumerate([*here.eta.values(), here.scalars, here.loadings]):
@@ -131,27 +131,26 @@ def test_the_gradient_is_that_of_the_coarsest_rule_itself(case, rounded):
         assert (ahead - behind) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-5, abs=1e-11)
 
 
-def test_the_shares_of_the_mothers_add_up(rounded):
-    problem, inputs = at_truth(rounded)
-    arguments = (
-        problem.kernel.data,
-        tuple(inputs.eta.values()),
-        inputs.scalars,
-        inputs.loadings,
-        inputs.weights,
-    )
+def test_threads_change_nothing():
+    problem, inputs = at_truth(months.lives(300, seed=2))
+    one, three = (problem.kernel(inputs, threads) for threads in (1, 3))
+    assert one.value == three.value and (one.loadings == three.loadings).all()
+    assert all((one.eta[name] == three.eta[name]).all() for name in one.eta)
 
-    def flat(part, parts):
-        per_mother, grad_eta, _, grad_loadings = evaluate(*arguments, part, parts)
-        return np.concatenate([per_mother, *grad_eta, grad_loadings.ravel()])
 
-    np.testing.assert_allclose(sum(flat(part, 7) for part in range(7)), flat(0, 1), atol=1e-11)
+@pytest.mark.parametrize("case", ["histories", ""])
+def test_the_conditional_formulation_has_the_same_likelihood(case, rounded):
+    problem, inputs = at_truth(rounded, effects={"mother": False}) if case else of_episodes("")
+    eta = {name: pt.as_tensor(values) for name, values in inputs.eta.items()}
+    found = conditional(SimultaneousHazards, problem, eta, {}).eval(mode="FAST_COMPILE")
+    expected = problem.kernel(replace(inputs, loadings=0 * inputs.loadings)).per_mother
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("shift", [-300, -30, 30, 300])
 def test_wild_predictors_give_finite_gradients(shift, rounded):
     problem, inputs = at_truth(rounded)
     eta = {name: values + shift for name, values in inputs.eta.items()}
-    found = problem.kernel(Inputs(eta, inputs.scalars, 5 * inputs.loadings, inputs.weights, np.empty(0)))
+    found = problem.kernel(Inputs(eta, inputs.scalars, 5 * inputs.loadings, inputs.weights))
     assert found.value < problem.kernel(inputs).value
     assert all(np.isfinite(gradient).all() for gradient in [*found.eta.values(), found.loadings])

@@ -15,7 +15,7 @@ mother or event, so that the inner loops are long.
 import numpy as np
 
 from bayes_fertility.families.hazards.kernel.sums import CAP, Exposure, Sums, collapse, distribute, new_sums
-from bayes_fertility.numerics import exp, inner, jit, log, place_nodes
+from bayes_fertility.numerics import exp, in_shares, inner, jit, jitable, log, place_nodes
 
 _RUN = 128  # mothers at a time, so that their arrays stay in the cache
 _TINY = 1e-300
@@ -168,47 +168,47 @@ def _over_normal(
 
 
 @jit
-def _outside(starts: np.ndarray, first: int, end: int) -> np.ndarray:
-    """An equation's gradient, with zeros in all rows but these mothers'."""
-    gradient = np.empty(starts[-1] - starts[0])
-    gradient[: starts[first] - starts[0]], gradient[starts[end] - starts[0] :] = 0.0, 0.0
-    return gradient
-
-
-@jit
-def evaluate(
+def _integrate_share(
+    part: int,
+    parts: int,
     data: Exposure,
-    eta: tuple[np.ndarray, ...],
+    eta: tuple[np.ndarray, np.ndarray],
     scalars: np.ndarray,
     loadings: np.ndarray,
     weights: np.ndarray,
-    part: int,
-    parts: int,
-) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
-    """Each mother's log-likelihood, and the gradients of their weighted sum for eta, scalars and loadings.
-
-    Only the mothers of share ``part`` out of ``parts`` are done; the others leave zeros.
-    """
-    low, high, size = part * len(weights) // parts, (part + 1) * len(weights) // parts, len(loadings)
-    per_mother, grad_scalars, grad_loadings = np.zeros(len(weights)), np.zeros(len(scalars)), np.zeros((2, 2))
-    grad_first = _outside(data.row_starts[0], low, high)
-    grad_second = _outside(data.row_starts[1], low, high) if size == 2 else grad_first
-    both = np.zeros((2, 2))
+    out: tuple,
+) -> None:
+    """Fill ``out`` for this share of the runs of mothers. The last two arrays have a row for each run."""
+    per_mother, grad_first, grad_second, grad_scalars, grad_loadings = out
+    size, both = len(loadings), np.zeros((2, 2))
     for i, j in np.ndindex(size, size):
         both[i, j] = loadings[i, j]
-    for start in range(low, high, _RUN):
-        end = min(start + _RUN, high)
+    for run in range(part, len(grad_loadings), parts):
+        start, end = run * _RUN, min((run + 1) * _RUN, len(weights))
         first = collapse(data, 0, eta[0], start, end)
-        second = collapse(data, 1, eta[-1], start, end) if size == 2 else new_sums(0, end - start, 0)
+        second = collapse(data, 1, eta[1], start, end) if size == 2 else new_sums(0, end - start, 0)
         if data.gamma:
-            grad_scalars[0] += _over_gamma(first, scalars[0], weights[start:], per_mother[start:])
+            grad_scalars[run, 0] = _over_gamma(first, scalars[0], weights[start:], per_mother[start:])
         else:
-            grad_loadings += _over_normal(data, first, second, both, weights[start:], per_mother[start:])
+            found = _over_normal(data, first, second, both, weights[start:], per_mother[start:])
+            for i, j in np.ndindex(size, size):
+                grad_loadings[run, i, j] = found[i, j]
         _weigh(first, weights[start:])
         distribute(data, 0, start, first, grad_first)
         if size == 2:
             _weigh(second, weights[start:])
             distribute(data, 1, start, second, grad_second)
+
+
+@jitable
+def evaluate(
+    data: Exposure, eta: tuple, scalars: np.ndarray, loadings: np.ndarray, weights: np.ndarray, threads: int
+) -> tuple:
+    """Each mother's log-likelihood, and the gradients of their weighted sum for eta, scalars and loadings."""
+    runs, size = (len(weights) + _RUN - 1) // _RUN, len(eta)
+    rows = (np.empty(len(weights)), np.empty(len(eta[0])), np.empty(len(eta[-1]) * (size - 1)))
+    by_run = (np.zeros((runs, len(scalars))), np.zeros((runs, size, size)))
+    in_shares(_integrate_share, threads, (data, (eta[0], eta[-1]), scalars, loadings, weights, rows + by_run))
     if len(eta) == 2:
-        return per_mother, (grad_first, grad_second), grad_scalars, grad_loadings
-    return per_mother, (grad_first,), grad_scalars, grad_loadings[:1, :1].copy()
+        return rows[0], (rows[1], rows[2]), by_run[0].sum(axis=0), by_run[1].sum(axis=0)
+    return rows[0], (rows[1],), by_run[0].sum(axis=0), by_run[1].sum(axis=0)

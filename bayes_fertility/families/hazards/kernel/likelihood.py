@@ -1,6 +1,6 @@
 """The marginal likelihood: its quadrature rules, and the call of the compiled integral."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -45,7 +45,7 @@ class HazardsKernel:
         return tuple(replace(self, sizes=(z, y)) for z, y in finer_sizes(self.sizes, (NODES, NODES)))
 
     @cached_property
-    def data(self) -> Exposure:
+    def compiled(self) -> tuple[Callable[..., tuple], Exposure]:
         tables, everyone = list(self.outcomes.values()), np.arange(self.mothers + 1)
         offsets = np.cumsum([0, *(len(table.mother) for table in tables)])
         row_starts = (
@@ -53,7 +53,7 @@ class HazardsKernel:
         )
         event_rows = np.vstack([table.event_rows() + at for table, at in zip(tables, offsets, strict=False)])
         (z, z_weights), (y, y_weights) = (gauss_hermite(max(size, 1)) for size in self.sizes)
-        return Exposure(
+        return evaluate, Exposure(
             floats(np.concatenate([table.survived for table in tables])),
             floats(np.concatenate([table.window for table in tables])),
             row_starts.astype(np.int64),
@@ -67,7 +67,5 @@ class HazardsKernel:
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
         eta = tuple(floats(inputs.eta[name]) for name in self.outcomes)
-        scalars, loadings, weights = map(floats, (inputs.scalars, inputs.loadings, inputs.weights))
-        per_mother, grad_eta, *rest = evaluate(self.data, eta, scalars, loadings, weights, 0, 1)
-        gradient = dict(zip(self.outcomes, grad_eta, strict=True))
-        return Outputs(float(np.sum(weights * per_mother)), per_mother, gradient, *rest)
+        given = map(floats, (inputs.scalars, inputs.loadings, inputs.weights))
+        return Outputs.of(inputs, self.outcomes, evaluate(self.compiled[1], eta, *given, threads))

@@ -7,92 +7,75 @@ moved by the difference between a restricted model's maximum and the whole model
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 from scipy.optimize import minimize
 
-from bayes_fertility.families.base import Inputs, Problem
+from bayes_fertility.families.base import Problem
+from bayes_fertility.families.likelihood import Likelihood
 
 NO_MOTHER_EFFECTS, UNCORRELATED = "no_mother_effects", "uncorrelated"
-_TOLERANCE = 0.02  # of the gradient, in coordinates whose unit is about a standard error
-_TETHER = 1e-3  # the precision, in them, of a pull toward the fit that keeps separated terms finite
+_TOLERANCE = 0.02  # of the gradient, in steps of about a standard error
+_TETHER = 1e-3  # the precision, in such steps, of a pull toward the fit that keeps separated terms finite
 
 
 class _Surface:
     """The penalised log-likelihood, in steps from the fit. Smooths and group terms stay as they are."""
 
-    def __init__(self, problem: Problem, point: pd.Series, weights: np.ndarray) -> None:
-        self.problem, self.point, self.weights = problem, point, weights / weights.mean()
-        self.kernel = (problem.kernel.finer() or (problem.kernel,))[0]
-        self.loadings, self.shared = (
-            problem.effects.loadings(point, level) for level in ("mother", "cluster")
-        )
-        by_cluster = problem.spec.effects.cluster
-        cluster = (
-            pd.factorize(problem.mothers["cluster"])[0] if by_cluster else np.zeros(len(weights), dtype=int)
-        )
-        self.cluster_weights = np.bincount(cluster, self.weights) / np.bincount(cluster)
-        events = {"birth": problem.counts.get("closed", 0), "death": problem.counts.get("deaths", 0)}
-        information = np.array([events[name] for name in problem.equations]) @ self.shared**2 / len(weights)
-        self.factor_scale = 1 / np.sqrt(1 + np.outer(information, np.bincount(cluster, self.weights)))
-        self.designs, self.starts, self.roots = {}, {}, {}
-        for name, equation in problem.equations.items():
+    def __init__(self, problem: Problem, point: pd.Series) -> None:
+        likelihood = Likelihood(problem, weighted="weight" in problem.mothers)
+        self.likelihood = likelihood.with_kernel(problem.kernel.finer()[0])
+        self.point, self.layout, mothers = point, likelihood.layout, len(problem.mothers)
+        self.start = self.layout.vector(point)
+        self.shared = self.layout.matrix(self.start, "cluster")
+        events = np.array([outcomes.event.sum() for outcomes in problem.outcomes.values()])
+        sizes = np.bincount(likelihood.cluster, likelihood.weights[: len(likelihood.cluster)])
+        self.factor_scale = 1 / np.sqrt(1 + np.outer(events @ self.shared**2 / mothers, sizes))
+        roots = []
+        for equation, count in zip(problem.equations.values(), events, strict=True):
             design = equation.design
             free = np.eye(len(design.terms))[:, ~np.isin(design.terms, design.penalised)]
-            root = np.linalg.cholesky(free.T @ design.gram() @ free * events[name] / design.rows)
-            self.roots[name] = solve_triangular(root, free.T, lower=True).T
-            self.starts[name] = point[name][list(design.terms)].to_numpy(float)
-            self.designs[name] = design.with_indicators(cluster[equation.mother], cluster.max() + 1)
-        sizes = [*(root.shape[1] for root in self.roots.values()), self.loadings.size, self.factor_scale.size]
-        self.ends, self.loading_scale = np.cumsum(sizes), 1 / np.sqrt(len(weights))
+            root = np.linalg.cholesky(free.T @ design.gram() @ free * count / design.rows)
+            roots.append(solve_triangular(root, free.T, lower=True).T)
+        self.root = block_diag(*roots, np.eye(2 * self.shared.size, self.shared.size) / np.sqrt(mothers))
 
-    def unpack(
-        self, steps: np.ndarray, free: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-        *own, loadings, factors = np.split(steps, self.ends[:-1])
-        coefficients = {
-            name: self.starts[name] + self.roots[name] @ own[i] for i, name in enumerate(self.roots)
-        }
-        moved = free * (self.loadings + self.loading_scale * loadings.reshape(free.shape))
-        return coefficients, moved, self.factor_scale * factors.reshape(self.factor_scale.shape)
+    def _vector(self, steps: np.ndarray, free: np.ndarray) -> np.ndarray:
+        vector = self.start + self.root @ steps[: self.root.shape[1]]
+        self.layout.matrix(vector, "mother")[:] *= free
+        return vector
 
-    def loss(self, steps: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray]:
-        coefficients, loadings, factors = self.unpack(steps, free)
-        eta = {
-            name: self.designs[name].predict(np.append(beta, effects))
-            for (name, beta), effects in zip(coefficients.items(), self.shared @ factors, strict=True)
-        }
-        found = self.kernel(Inputs(eta, np.empty(0), loadings, self.weights, np.empty(0)))
-        pulled = [np.split(self.designs[n].pull_back(found.eta[n]), [len(self.starts[n])]) for n in eta]
-        grad_factors = self.shared.T @ [effects for _, effects in pulled] - self.cluster_weights * factors
-        gradient = [
-            *(own @ root for (own, _), root in zip(pulled, self.roots.values(), strict=True)),
-            (self.loading_scale * free * found.loadings).ravel(),
-            (self.factor_scale * grad_factors).ravel(),
-        ]
-        penalty = np.sum(self.cluster_weights * factors**2) + _TETHER * steps @ steps
-        return penalty / 2 - found.value, _TETHER * steps - np.concatenate(gradient)
+    def _loss(self, steps: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray]:
+        factors = self.factor_scale * steps[self.root.shape[1] :].reshape(self.factor_scale.shape)
+        found = self.likelihood(self._vector(steps, free), self.shared @ factors)
+        self.layout.matrix(found.vector, "mother")[:] *= free
+        pull = self.likelihood.cluster_weights * factors
+        gradient = np.append(
+            found.vector @ self.root, self.factor_scale * (self.shared.T @ found.cluster - pull)
+        )
+        return (
+            np.sum(pull * factors) + _TETHER * steps @ steps
+        ) / 2 - found.value, _TETHER * steps - gradient
 
-    def maximum(self, start: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, pd.Series]:
+    def maximum(self, free: np.ndarray, start: np.ndarray | None = None) -> tuple[np.ndarray, pd.Series]:
         """With only the ``free`` loadings: the steps, and the parameters that they stand for."""
+        start = np.zeros(self.root.shape[1] + self.factor_scale.size) if start is None else start
         options = {"gtol": _TOLERANCE, "ftol": 0.0, "maxiter": 300, "maxcor": 30}
-        steps = minimize(self.loss, start, (free,), "L-BFGS-B", jac=True, options=options).x
-        coefficients, loadings, _ = self.unpack(steps, free)
-        parameters, effects = self.point.copy(), self.problem.effects
-        for name, values in coefficients.items():
-            parameters.loc[[(name, term) for term in self.problem.equations[name].design.terms]] = values
-        parameters.loc[[("mother", term) for term in effects.terms]] = effects.reported(loadings)
+        steps = minimize(self._loss, start, (free,), "L-BFGS-B", jac=True, options=options).x
+        vector, parameters, effects = self._vector(steps, free), self.point.copy(), self.layout.effects
+        parameters.loc[self.layout.direct_keys] = vector[: len(self.layout.direct_keys)]
+        reported = effects.reported(self.layout.matrix(vector, "mother"))
+        parameters.loc[[("mother", term) for term in effects.terms]] = reported
         return steps, parameters
 
 
-def restricted_estimates(problem: Problem, point: pd.Series, weights: np.ndarray) -> dict[str, pd.Series]:
+def restricted_estimates(problem: Problem, point: pd.Series) -> dict[str, pd.Series]:
     """The estimates under each restriction that the spec allows."""
     if not problem.spec.effects.mother:
         return {}
-    surface, size = _Surface(problem, point, weights), len(problem.equations)
-    steps, whole = surface.maximum(np.zeros(surface.ends[-1]), np.tri(size))
+    surface, size = _Surface(problem, point), len(problem.equations)
+    steps, whole = surface.maximum(np.tri(size))
     restrictions = {NO_MOTHER_EFFECTS: np.zeros((size, size)), UNCORRELATED: np.eye(size)}
     found = {}
     for name, free in list(restrictions.items())[:size]:
-        own = surface.maximum(steps, free)[1]
+        own = surface.maximum(free, steps)[1]
         found[name] = (point + own - whole).mask(own.index.get_level_values("equation") == "mother", own)
     return found
