@@ -172,7 +172,7 @@ def test_the_preconditioner_makes_the_curvature_at_the_mode_the_identity():
         ({"interval.sigma": {"dist": "Cauchy", "alpha": 0, "beta": 1}}, "outside 0 to inf"),
         ({"interval.x": {"dist": "Norml"}}, 'did you mean "Normal"'),
         ({"interval.x": {"dist": "Normal", "sd": 1}}, "Normal takes mu, sigma"),
-        ({"x": {"dist": "Normal"}}, "name the equation"),
+        ({"x": {"dist": "Normal"}}, "Name its equation"),
     ],
 )
 def test_a_prior_that_does_not_fit_is_refused(priors, message):
