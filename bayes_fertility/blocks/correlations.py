@@ -12,6 +12,7 @@ from pytensor.graph.basic import Apply
 
 from bayes_fertility.blocks.ops import CompiledOp
 from bayes_fertility.numerics import floats, jit
+from bayes_fertility.numerics.calling import by_address
 
 _FROM_PARTIAL, _TO_PARTIAL, _LOADINGS = range(3)
 _STEP = 1e-40
@@ -105,8 +106,8 @@ class _Map(CompiledOp):
         return _with_slopes(self.kind, floats(inputs[0]), self.size, self.rows)
 
     def compiled(self) -> Any:
-        kind, size, rows = np.int64(self.kind), np.int64(self.size), np.int64(self.rows)
-        return lambda x: _with_slopes(kind, x.copy(), size, rows)
+        function, kind, size, rows = by_address(_with_slopes), self.kind, self.size, self.rows
+        return lambda x: function((kind, x.copy(), size, rows))
 
     def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
         return [pt.dot(outputs[1], cotangents[0])]

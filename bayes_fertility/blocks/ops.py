@@ -19,6 +19,7 @@ from bayes_fertility.blocks.sample import Sample, Tuning
 from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Inputs, Kernel, Outputs, refined
 from bayes_fertility.numerics import floats
+from bayes_fertility.numerics.calling import by_address
 from bayes_fertility.spec.design import Design
 
 
@@ -115,8 +116,8 @@ class DesignProduct(CompiledOp):
         return self._function(*self._arrays, floats(inputs[0]))
 
     def compiled(self) -> Callable[..., Any]:
-        function, arrays = self._function, self._arrays
-        return lambda vector: function(*arrays, np.ascontiguousarray(vector))
+        product = by_address(self._function, *self._arrays)
+        return lambda vector: product((np.ascontiguousarray(vector),))
 
     def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
         return [DesignProduct(self.design, not self.transposed)(cotangents[0])]
@@ -173,13 +174,13 @@ class LogLikelihood(CompiledOp):
         ]
 
     def compiled(self) -> Callable[..., Any]:
-        evaluate, data = self._kernel(self.tuning()).compiled
+        evaluate = by_address(*self._kernel(self.tuning()).compiled)
         contiguous = _contiguous(len(self._equations))
 
         def log_likelihood(*inputs: Any) -> Any:
             scalars, loadings, weights = inputs[-3].copy(), inputs[-2].copy(), inputs[-1].copy()
             value, eta, grad_scalars, grad_loadings = evaluate(
-                data, contiguous(inputs), scalars, loadings, weights, 1
+                (contiguous(inputs), scalars, loadings, weights, 1)
             )
             return (value,) + eta + (grad_scalars, grad_loadings)  # noqa: RUF005
 
@@ -240,8 +241,8 @@ class Standardise(CompiledOp):
         return self.function(tuning.clusters, *inputs)
 
     def compiled(self) -> Callable[..., Any]:
-        function, clusters = self.function, self.tuning().clusters
-        return lambda *inputs: function(clusters, *inputs)
+        function = by_address(self.function, self.tuning().clusters)
+        return lambda *inputs: function(inputs)
 
     def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
         if self.function is not standardising.to_factors:

@@ -17,6 +17,7 @@ from bayes_fertility.blocks.correlations import from_partial, to_partial
 from bayes_fertility.blocks.ops import CompiledOp, Standardise, is_used
 from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.numerics import floats, jit, log_normal_cdf
+from bayes_fertility.numerics.calling import by_address
 
 _QUANTILE_SCALE = 0.1  # of `RayleighQuantile`, as a share of the prior's scale
 
@@ -161,7 +162,8 @@ class _Rayleigh(CompiledOp):
         return _rayleigh(*map(floats, inputs))
 
     def compiled(self) -> Any:
-        return lambda x, scales: _rayleigh(x.copy(), scales.copy())
+        function = by_address(_rayleigh)
+        return lambda x, scales: function((x.copy(), scales.copy()))
 
     def gradients(self, inputs: list, outputs: list, cotangents: list) -> list:
         parts = [g * slope for g, slope in zip(cotangents, outputs[2:], strict=False) if is_used(g)]
