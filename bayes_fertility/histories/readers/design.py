@@ -57,6 +57,9 @@ def check_design(table: pd.DataFrame, within: Sequence[str], note: Note) -> None
     if "cluster" not in table:
         return
     clusters = women.groupby("cluster")
+    if clusters.ngroups == 1 and len(women) > 1:
+        note("all its women are in one cluster, so it can give neither cluster effects nor a weighted fit.")
+        return
     spans = {name: int((clusters[name].nunique() > 1).sum()) for name in _PLURALS if name in table}
     if keys := [name for name in spans if spans[name] and name in within]:
         own = joined([women[name] for name in (*keys, "cluster")])
@@ -71,5 +74,3 @@ def check_design(table: pd.DataFrame, within: Sequence[str], note: Note) -> None
             f"{spans['region']:,} of {clusters.ngroups:,} clusters lie in several regions. If their numbers "
             "start again in each region, give every cluster its own, or add --column stratum=region."
         )
-    elif clusters.ngroups == 1 and len(women) > 1:
-        note("all its women are in one cluster, so it can give neither cluster effects nor a weighted fit.")

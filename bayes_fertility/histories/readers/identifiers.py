@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+_IDLE_BLANK = re.compile(r" (?:(?<!\d )|(?!\d))")  # one that isn't between two digits
+
 
 def as_text(cell: object) -> str:
     whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
@@ -28,10 +30,7 @@ def spelling_key(text: str) -> str:
     A blank between two digits is kept, as one: DHS's "9  1 12" and "9 11  2" are two women.
     """
     words = unicodedata.normalize("NFKC", text).casefold().strip().removesuffix(".").split()
-    return "".join(
-        f" {word}" if before[-1:].isdigit() and word[0].isdigit() else word
-        for before, word in zip(["", *words], words, strict=False)
-    )
+    return _IDLE_BLANK.sub("", " ".join(words))
 
 
 def one_spelling(mother: pd.Series, facts: Sequence[object], note: Callable[[str], None]) -> pd.Series:

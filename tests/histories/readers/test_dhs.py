@@ -148,6 +148,7 @@ def test_a_history_with_a_birth_left_out_is_excluded():
             lambda raw: raw.drop(columns="v011"),
             "lacks V011 (if that has another name here: --column mother_born=",
         ),
+        (lambda raw: raw.assign(caseid=None), '"caseid" is empty'),
         (lambda raw: raw.assign(b4="male"), "numeric codes, not their labels"),
         (lambda raw: raw.assign(v008=np.nan), "3 of 3 mothers have an impossible history"),
         (lambda raw: pd.concat([raw, raw]), "Are rows repeated?"),

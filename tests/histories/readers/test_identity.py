@@ -174,7 +174,7 @@ def test_a_users_regions_may_cross_clusters_but_not_in_silence():
 @pytest.mark.parametrize(
     ("design", "said"),
     [
-        ({"cluster": 1, "weight": 1}, "all one cluster"),
+        ({"cluster": 1, "stratum": MOTHER // 4, "weight": 1}, "all one cluster"),
         ({"cluster": MOTHER // 10, "weight": MOTHER // 10}, "all one cluster"),
         ({"cluster": MOTHER // 2, "stratum": MOTHER // 2, "weight": 1}, "every stratum has one cluster"),
     ],

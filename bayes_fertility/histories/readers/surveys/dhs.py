@@ -84,9 +84,10 @@ def read_dhs(source: Source, options: ReadOptions) -> Histories:
     fields = Fields(
         source, _WOMAN, options, also=[name for found in slots.values() for name in found.values()]
     )
-    identity = ["mother"] if "mother" in fields else ["fieldwork_cluster", "household", "line"]
-    problems = fields.lacking(["mother"]) if fields.lacking(identity) else []
-    if problems := problems + fields.lacking(["mother_born", "observed_until"]):
+    identity = ["fieldwork_cluster", "household", "line"]
+    if "mother" in fields or fields.lacking(identity):
+        identity = ["mother"]
+    if problems := fields.lacking([*identity, "mother_born", "observed_until"]):
         raise DataError.listing(source.name, problems)
     part = _long_rows(source, fields.codes, slots["born"], fields.rows)
     table = _women(fields, identity, options)
