@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_fertility.common.display import some_of
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.histories import VARIABLES, Data, Histories
+from bayes_fertility.histories import VARIABLES, Data, Episodes, Histories, Spells
 from bayes_fertility.histories.confirmation import replication_notices
 from bayes_fertility.histories.variables import NEED_SEX
 from bayes_fertility.spec import Spec
@@ -19,7 +19,7 @@ from bayes_fertility.spec.formula import level_name
 from bayes_fertility.spec.recipe import OTHERWISE, Recipe, Rule, variables_of
 
 AnySpec = TypeVar("AnySpec", bound=Spec)
-AnyData = TypeVar("AnyData", bound=Data)
+AnyData = TypeVar("AnyData", Data, Histories, Spells, Episodes)
 Rules = Mapping[str, Sequence[Rule]]
 
 RARE_SHARE = 0.02
