@@ -38,7 +38,8 @@ def unwritable(path: Path, error: OSError) -> InputError:
         remedy = "If it is open in another program, close it. Else choose another folder."
     else:
         remedy = "Choose another folder."
-    return InputError(f"{path} can't be written ({error.strerror or error}). {remedy}")
+    shown = re.sub(r"\.staging-\w{8}[/\\]new[/\\]", "", str(path))  # where it was going
+    return InputError(f"{shown} can't be written ({error.strerror or error}). {remedy}")
 
 
 @contextmanager

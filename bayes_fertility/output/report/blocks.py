@@ -80,7 +80,10 @@ def pairs(name: str, caption: str, values: dict[str, object]) -> Table:
 
 
 def escape(text: object) -> str:
-    return _CONTROL.sub(" ", unicodedata.normalize("NFC", str(text))).translate(_ESCAPES)
+    escaped = _CONTROL.sub(" ", unicodedata.normalize("NFC", str(text))).translate(_ESCAPES)
+    return re.sub(
+        r"([0-9a-f]{16})(?=[0-9a-f]{16})", r"\1\\allowbreak{}", escaped
+    )  # a digest is wider than a column
 
 
 def _requirements(body: str) -> list[str]:
