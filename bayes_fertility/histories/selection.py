@@ -272,7 +272,7 @@ def leave_out(spec: AnySpec, data: AnyData, unusable: Mapping[str, str]) -> tupl
         data = data.with_notice(f"Left out of the model: {names} ({reason}).")
     equations = {name: formula.without(unusable).text for name, formula in spec.formulas.items()}
     word = re.compile(rf"""(?<![\w"'\[.])({"|".join(map(re.escape, unusable))})(?![\w"'\]])""")
-    priors = {
+    priors: dict[tuple[str, str], bool] = {
         (name, term): False for name, terms in spec.priors.items() for term in terms if word.search(term)
     }
     if priors:
