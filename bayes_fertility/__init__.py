@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bayes_fertility.api import build_model as build_model
     from bayes_fertility.api import fit as fit
     from bayes_fertility.api import prepare as prepare
+    from bayes_fertility.api import published_priors as published_priors
     from bayes_fertility.api import simulate as simulate
     from bayes_fertility.errors import InputError as InputError
     from bayes_fertility.histories.description import describe as describe
@@ -45,7 +46,7 @@ _NAMES = {
     "analysis.predictions": ["predict"],
     "analysis.scenarios": ["counterfactual", "counterfactual_at"],
     "analysis.terms": ["curves", "group_effects"],
-    "api": ["simulate", "prepare", "build_model", "fit"],
+    "api": ["simulate", "prepare", "build_model", "fit", "published_priors"],
     "errors": ["InputError"],
     "histories.description": ["describe"],
     "histories.readers": ["read"],

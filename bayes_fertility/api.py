@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from bayes_fertility.analysis import simulation
+from bayes_fertility.analysis.borrowing import PublishedPriors, borrow
 from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.common.progress import progress_display
 from bayes_fertility.errors import InputError
@@ -174,10 +175,35 @@ def fit(
         if priors and sample.spec.changed(priors=priors).priors != sample.spec.priors:
             raise InputError("A model has its priors already. Give `priors` to `build_model` or `prepare`.")
     data = _data(spec, data, seed)
+    data = priors.noted_on(data) if isinstance(priors, PublishedPriors) else data
     with progress_display(progress) as shown:
         if output is None:
             return estimate(spec, data, settings, shown, model=model)
         return fit_into(Path(output), spec, data, settings, overwrite, shown, model)
+
+
+def published_priors(spec: Model, data: Source | None = None, widen: float = 1) -> PublishedPriors:
+    """The paper's estimates as priors, to lend a small survey what the paper found.
+
+    Each is a normal about the published estimate. Standard errors say nothing of correlations, so the terms
+    whose estimates mean something only together, such as a year, its square and the intercept, are skipped.
+
+    Parameters
+    ----------
+    spec : Spec, str or Path
+        A spec with published tables, a shipped model's name, or the path of a spec file.
+    data : path, DataFrame or what `read` returns, optional
+        The data that will be fitted, which decide what terms there are. By default simulated data.
+    widen : float
+        What the published standard errors are multiplied by.
+
+    Returns
+    -------
+    PublishedPriors
+        A dict for ``priors=``. Its `skipped` lists the other parameters, each with the reason.
+    """
+    spec = _spec(spec)
+    return borrow(spec, _data(spec, data, 0), widen)
 
 
 def _spec(spec: Model, priors: Mapping[Any, Any] | None = None) -> Spec:

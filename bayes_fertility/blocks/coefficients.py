@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from bayes_fertility.blocks.parameters import Piece, PriorRow, assemble, described, own_pieces
 from bayes_fertility.blocks.priors import WHITENED
 from bayes_fertility.blocks.sample import Sample
+from bayes_fertility.blocks.shrinkage import shrunk_pieces
 from bayes_fertility.blocks.transforms import Whitened
 from bayes_fertility.blocks.whitening import Whitening, default_sd, whiten
 from bayes_fertility.errors import SpecError
@@ -60,8 +61,8 @@ def Coefficients(
     if sigma is not None and not sigma > 0:
         raise SpecError(f"The prior sd of the coefficients of {name} must be above 0, not {sigma}.")
     terms = sample.x[name].terms
-    pieces = own_pieces(name, terms, sample)
     scale = None if mother is None else mother.scale_of(name)
+    pieces = own_pieces(name, terms, sample) + shrunk_pieces(name, sample, scale)
     return assemble(
         name,
         terms,

@@ -44,6 +44,9 @@ class _Effects:
             loadings = _from_cholesky(cholesky, theta, sample)
         else:
             pieces = own_pieces(self.level, [*structure.sd_terms, *structure.loading_terms], sample)
+            sample.priors_used.add((self.level, CORRELATIONS))
+            if (self.level, CORRELATIONS) in sample.priors.held and structure.pairs:
+                pieces.append((structure.corr_terms, pt.zeros(len(structure.pairs))))
             terms = [term for term in structure.terms if all(term not in piece for piece, _ in pieces)]
             self.parameters = assemble(
                 name,
@@ -57,7 +60,10 @@ class _Effects:
     def _defaults(self, label: str, dim: str, terms: list[str], sd: Scales, eta: float, scale: Any) -> Any:
         """One variable for ``terms``: half-normal sds, LKJ correlations and normal loadings, in turn."""
         sample, structure, level = self.sample, self.sample.problem.effects, self.level
-        size, pairs = len(structure.equations), structure.pairs
+        size, pairs = (
+            len(structure.equations),
+            structure.pairs if set(structure.corr_terms) & set(terms) else [],
+        )
         sds = [j for j, term in enumerate(structure.sd_terms) if term in terms]
         loose = [term for term in structure.loading_terms if term in terms]
         width = _widths(sample, sd)
@@ -65,12 +71,11 @@ class _Effects:
         # The first-birth equation's loadings share the prior variance of one effect.
         loose_width = np.full(len(loose), width[-1] / max(len(structure.loading_terms), 1) ** 0.5)
         own = sample.priors.own.get((level, CORRELATIONS))
-        sample.priors_used.add((level, CORRELATIONS))
-        lkj = own.kwargs["eta"] if own else float(eta)
+        lkj = own.numbers["eta"] if own and pairs else float(eta)
         # The partial correlations of an LKJ matrix are independent betas (Lewandowski, Kurowicka and Joe
         # 2009).
         shapes = np.array([lkj + (size - 2 - column) / 2 for column, _ in pairs])
-        transform = EffectScales(sd_width, size, len(loose))
+        transform = EffectScales(sd_width, size if pairs else 1, len(loose))
         widths = np.concatenate([sd_width, np.ones(len(pairs)), loose_width])
         is_normal = np.repeat([1.0, 0.0, 1.0], [len(sds), len(pairs), len(loose)])
         constant = len(sds) * np.log(2) - is_normal @ (np.log(widths) + _LOG_ROOT_TWO_PI)

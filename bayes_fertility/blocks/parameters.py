@@ -47,8 +47,11 @@ def variable_name(key: Key) -> str:
     return ".".join(key).replace("/", "÷")  # PyMC allows no slash in a name
 
 
-def from_prior(name: str, prior: Prior, dims: str | None = None) -> Any:
-    return getattr(pm, prior.dist)(name, **prior.kwargs, dims=dims)
+def from_prior(name: str, prior: Prior, dims: str | None = None, **options: Any) -> Any:
+    if prior.held_at is not None:
+        shape = (len(pm.modelcontext(None).coords[dims]),) if dims else ()
+        return pm.Deterministic(name, pt.constant(np.full(shape, prior.held_at)), dims=dims)
+    return getattr(pm, prior.dist)(name, **prior.kwargs, dims=dims, **options)
 
 
 def own_pieces(name: str, terms: Sequence[str], sample: Sample) -> list[Piece]:

@@ -61,6 +61,41 @@ class ClusterStandardised(Transform):
         return Standardise(self.sample)(value, inputs[1])[1] - by_weights
 
 
+class PartlyCentred(Transform):
+    """Coefficients with a shared prior, from coordinates in which their posterior is nearly standard normal.
+
+    Let a coefficient's distance d from its prior's centre have the prior sd s and a likelihood of about
+    exp(h d - p d^2 / 2). Then d = s^2 h / q + s z / sqrt(q), where q = 1 + s^2 p, is an exact change of
+    variables. It is made along each of the orthonormal ``axes``. The variable's
+    first parameters are the centre, s, and a factor by which the likelihood is stretched.
+    """
+
+    name = "standardised"
+    ndim_supp = 1
+
+    def __init__(self, precision: np.ndarray, shift: np.ndarray, axes: np.ndarray) -> None:
+        self.axes, self.precision = axes, np.maximum(np.diag(axes.T @ precision @ axes), 0.0)
+        self.shift, self.pull = shift @ axes, precision.sum(axis=0) @ axes
+
+    def _moments(self, centre: Any, scale: Any, stretch: Any) -> tuple[Any, Any]:
+        variance = 1 / (scale**-2 + self.precision / stretch**2)
+        return variance * (self.shift - centre / stretch * self.pull) / stretch, pt.sqrt(variance)
+
+    def mean(self, centre: Any, scale: Any, stretch: Any) -> Any:
+        return centre + pt.dot(self.axes, self._moments(centre, scale, stretch)[0])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._moments(*inputs[1:4])
+        return inputs[1] + pt.dot(self.axes, mean + sd * value)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._moments(*inputs[1:4])
+        return (pt.dot(value - inputs[1], self.axes) - mean) / sd
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self._moments(*inputs[1:4])[1]).sum()
+
+
 class EffectScales(Transform):
     """Sds by `RayleighQuantile`, correlations by the arctanh of the partial ones, and loadings as they are.
 
@@ -113,14 +148,14 @@ class RayleighQuantile(Transform):
     name = "quantile"
     ndim_supp = 0
 
-    def __init__(self, scale: Any) -> None:
-        self.scale = scale
+    def __init__(self, scale: Any, unit: Any = 1.0) -> None:
+        self.scale, self.unit = scale, unit  # the sd is measured in that unit
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return _Rayleigh()(value, self.scale + np.zeros(1))[0]
+        return self.unit * self._mapped(value, 0)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        surprise = (pt.arcsinh(value) / self.scale) ** 2
+        surprise = (pt.arcsinh(value / self.unit) / self.scale) ** 2
         low, high = -pt.erfcinv(-2 * pt.expm1(-surprise)), pt.erfcinv(2 * pt.exp(-surprise))
         far = pt.sqrt(surprise)  # where that underflows, a fixed point of `_surprise`
         for _ in range(3):
@@ -128,7 +163,11 @@ class RayleighQuantile(Transform):
         return np.sqrt(2) * pt.switch(surprise < 1, low, pt.switch(surprise < 700, high, far))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return _Rayleigh()(value, self.scale + np.zeros(1))[1]
+        return np.log(self.unit) + self._mapped(value, 1)
+
+    def _mapped(self, value: Any, output: int) -> Any:
+        mapped = _Rayleigh()(pt.atleast_1d(value), self.scale + np.zeros(1))[output]
+        return mapped if value.ndim else mapped[0]
 
 
 @jit

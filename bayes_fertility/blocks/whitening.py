@@ -53,6 +53,10 @@ def whiten(equation: Equation, kept: Collection[str] = ()) -> Whitening:
     basis, shear = np.zeros((size, len(rest))), np.eye(size)[:, own]
     basis[rest] = solve_triangular(root.T, np.eye(len(rest)))
     shear[rest] = -basis[rest] @ basis[rest].T @ moments[np.ix_(rest, own)]
+    if design.implies_constant:  # the likelihood ignores a shift of all rows, so no coefficient need undo one
+        for place in np.flatnonzero(np.isin(design.terms, design.penalised)[own]):
+            within = design.covariance[np.ix_(rest, rest)]
+            shear[rest, place] = -np.linalg.solve(within, design.covariance[rest, own[place]])
     terms, sd = [design.terms[j] for j in rest], np.full(len(rest), default_sd(equation))
     mean_sd = MEAN_PRIOR_FACTOR * equation.prior_sd
     if not has_mean:  # whatever part of the constant the columns span takes the mean's prior

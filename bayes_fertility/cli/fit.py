@@ -60,10 +60,18 @@ def fit(
             metavar="FILE.py", help="Run this Python file, and sample the model that its build() returns."
         ),
     ] = None,
+    published_priors: Annotated[
+        bool,
+        typer.Option("--published-priors", help="Take the paper's estimates as priors, for a small survey."),
+    ] = False,
+    widen: Annotated[
+        float | None, typer.Option(help="Multiply those priors' standard errors by this. By default 1.")
+    ] = None,
     reading: Any = None,
 ) -> None:
     """Fit a model, compare it with its paper, and write a report. Run again, an interrupted fit goes on."""
     from bayes_fertility.analysis import simulation
+    from bayes_fertility.analysis.borrowing import borrow
     from bayes_fertility.common.progress import progress_display
     from bayes_fertility.histories.readers import read
     from bayes_fertility.inference import Settings
@@ -78,6 +86,12 @@ def fit(
         raise InputError("--variant and --all-variants exclude each other. Keep one.")
     if model_file and (all_variants or method == "ml"):
         raise InputError("--model-file gives one model for NUTS. Leave out --all-variants and --method ml.")
+    if published_priors and (all_variants or method == "ml"):
+        raise InputError(
+            "--published-priors is for one fit by NUTS. Leave out --all-variants and --method ml."
+        )
+    if widen is not None and not published_priors:
+        raise InputError("--widen widens the published priors. Add --published-priors.")
     if rain and not data:
         raise InputError("--rain needs DATA: simulated data has its own rain.")
     before = folder.stamp(output)
@@ -93,6 +107,9 @@ def fit(
                     table = fit_variants(output, spec, given, settings, overwrite, progress)
                 else:
                     source = given or simulation.simulate(spec, seed=seed)
+                    if published_priors:
+                        priors = borrow(spec, source, 1.0 if widen is None else widen)
+                        spec, source = spec.changed(priors=priors), priors.noted_on(source)
                     built = build_from(model_file, spec, source, settings) if model_file else None
                     result = fit_into(output, spec, source, settings, overwrite, progress, built)
     except KeyboardInterrupt:

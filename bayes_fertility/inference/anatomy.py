@@ -182,24 +182,35 @@ class Anatomy:
         sample, rows = self.sample, []
         own = {key: prior for key, prior in sample.priors.own.items() if key in sample.priors_used}
         plain = {s.term.partition("[")[0]: s for s in sample.problem.scalars}
+        hyper_keys = sample.layout.hyper_keys
+        shrunk = [*hyper_keys, *((name, f"({key})") for name, key in sample.priors.joint)]
+        described = tuple(map(variable_name, [*shrunk, *((name, "sd") for name, _ in hyper_keys)]))
         for rv in self.model.free_RVs:
             rows += getattr(rv.owner.op, "prior_rows", ())
             is_own = any(rv.name in (variable_name(key), key[1].partition("[")[0]) for key in own)
             if (
                 hasattr(rv.owner.op, "prior_rows")
                 or is_own
+                or rv.name.startswith(described)
                 or of_spec
                 or rv.name in ("mother_z", "cluster_z")
             ):
                 continue
             key = (plain[rv.name].equation, rv.name) if rv.name in plain else (rv.name, "")
             rows.append((*key, str_for_dist(rv).partition("~ ")[2], "model"))
-        if of_spec:
-            rows += [
-                (*key, str(prior), "default") for key, prior in sample.priors.single.items() if key not in own
-            ]
-        rows += [(*key, str(prior), "spec") for key, prior in own.items() if key[1] != WHITENED]
+        defaults = {key: p for key, p in sample.priors.single.items() if of_spec or key in hyper_keys}
+        rows += [(*key, str(prior), "default") for key, prior in defaults.items() if key not in own]
+        own |= {key: joint.prior for key, joint in sample.priors.joint.items() if key in sample.priors_used}
+        rows += [
+            (*key, str(prior), "published" if prior.published else "spec")
+            for key, prior in own.items()
+            if key[1] != WHITENED
+        ]
         return pd.DataFrame(rows, columns=["equation", "term", "prior", "origin"])
 
     def unused_priors(self) -> list[str]:
-        return [": ".join(key) for key in self.sample.priors.own if key not in self.sample.priors_used]
+        return [
+            ": ".join(key)
+            for key in [*self.sample.priors.own, *self.sample.priors.joint]
+            if key not in self.sample.priors_used
+        ]

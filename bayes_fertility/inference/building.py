@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from bayes_fertility.blocks.priors import resolve_priors
 from bayes_fertility.blocks.sample import Sample, Tuning
-from bayes_fertility.errors import InputError
+from bayes_fertility.common.display import some_of
+from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Method, Problem
 from bayes_fertility.families.levels import with_level_cautions
@@ -19,6 +20,7 @@ from bayes_fertility.inference.ml.maximum import rough_fit
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.inference.survey import require_weights
 from bayes_fertility.spec import Spec
+from bayes_fertility.spec.assignment import hyperparameters
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,11 +35,22 @@ def prepare(spec: Spec, data: Data, method: Method = "nuts") -> Problem:
     if spec.effects.cluster and clusters < 2:
         spec = spec.changed(effects={"cluster": False})
         data = data.with_notice("The data has no clusters to tell apart, so cluster effects are left out.")
-    return with_level_cautions(family_of(spec).prepare(spec, data, method))
+    problem = with_level_cautions(family_of(spec).prepare(spec, data, method))
+    equations = {
+        name: replace(each, hyperparameters=hyperparameters(each.design, problem.spec.priors.get(name, {})))
+        for name, each in problem.equations.items()
+    }
+    return replace(problem, equations=equations) if method == "nuts" else problem
 
 
 def sample_of(spec: Spec, data: Data, settings: Settings) -> Sample:
     problem = prepare(spec, data, settings.method)
+    if settings.method == "ml" and problem.spec.penalised:
+        raise SpecError(
+            f"{spec.label}: maximum likelihood can't fit {some_of(problem.spec.penalised)}, since a smooth "
+            "or a group term needs a prior. Fit by NUTS, or write hinges such as max(x - 30, 0) and "
+            "interactions such as x:C(g)."
+        )
     if settings.weighted and problem.samples_mothers:
         notice = (
             "A weight belongs to a mother's likelihood with her effect integrated out, which this family "

@@ -59,8 +59,10 @@ def estimate(
             announce(progress, sample.problem.data.notices)
             found = by_maximum_likelihood(sample.likelihood, settings, progress)
             likelihood, key = sample.likelihood, run_key(spec, data, settings)
-            if sample.priors.own:
+            if set(sample.priors.covered) - set(sample.priors.held):
                 found.notices.append("Maximum likelihood uses no priors, so the spec's are ignored.")
+            if held := [f"{name}: {term} at {x:g}" for (name, term), x in sample.priors.held.items()]:
+                found.notices.append(f"Held, and not estimated: {'; '.join(held)}.")
         else:
             given, model = model is not None, build(spec, data, settings) if model is None else model
             from bayes_fertility.inference.sampling.density import Density
@@ -134,7 +136,7 @@ def _assemble(found: Estimation, likelihood: Likelihood, data: Data, settings: S
         "converged": not found.failures,
         "failures": found.failures,
         **found.run,
-        "parameters": len(keys),
+        "parameters": len(keys) - int(((found.summary["sd"] == 0) & found.summary.index.isin(keys)).sum()),
         **problem.counts,
         "counts": dict(problem.counts),
         "dropped": dict(problem.data.dropped),

@@ -21,7 +21,7 @@ class JointPrior:
 
 def hyperparameters_of(key: str, prior: Prior) -> dict[str, str]:
     """What a joint prior estimates beside the coefficients: by argument, its reported name."""
-    names = ["tau", "slab"] if prior.dist == HORSESHOE else [n for n in prior.nested if n != "init_dist"]
+    names = ["tau", "slab"] if prior.dist == HORSESHOE else list(prior.nested)
     return {name: f"{name}({key})" for name in names}
 
 

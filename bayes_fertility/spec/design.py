@@ -82,6 +82,7 @@ class Design:
     ) -> None:
         self.terms = tuple(terms)
         self.penalties = tuple(penalties)  # of its smooths and group terms
+        self.implies_constant = False  # as a Cox model's baseline does
         self.rows = rows
         self.means = np.zeros(len(terms))
         for block in blocks:
@@ -139,6 +140,7 @@ class Design:
             _add_block(blocks, _Block(index, table, list(range(len(terms), len(terms) + len(columns)))))
             terms += columns
         design = cls(terms, rows, blocks, penalties)
+        design.implies_constant = not intercept
         design.unpenalised._require_full_rank(label, centred=formula.intercept or not intercept)
         return design
 
@@ -154,7 +156,8 @@ class Design:
             return self
         kept = ~np.isin(self.terms, self.penalised)
         index, layout, cells, means, size = self._arrays
-        other = object.__new__(type(self))
+        other = copy.copy(self)
+        vars(other).pop("covariance", None)
         other.terms = tuple(term for term, keep in zip(self.terms, kept, strict=True) if keep)
         other.penalties, other.rows, other.means = (), self.rows, means[kept]
         other._arrays = (index, layout[kept], cells, other.means, size)

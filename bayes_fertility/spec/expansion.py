@@ -26,7 +26,6 @@ class Penalty:
     terms: tuple[str, ...]
     scales: np.ndarray
     unit: float  # of the covariate that the terms multiply: an sd of 1 / unit moves the predictor by about 1
-    smooth: bool
 
 
 def expand(
@@ -75,7 +74,7 @@ def _penalty(term: Term | GroupTerm, columns: dict[str, Column], unit: float) ->
         return None
     bends = [bend for name in names if (bend := columns[name].bend)]
     scales = smooths.bend_sds(bends) if bends else np.ones(len(names))
-    return Penalty(f"sd({term_name(term)})", names, scales, unit, bool(bends))
+    return Penalty(f"sd({term_name(term)})", names, scales, unit)
 
 
 def _unit(values: np.ndarray, counts: np.ndarray) -> float:

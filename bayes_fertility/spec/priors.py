@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from bayes_fertility.errors import SpecError, suggest
 
-FIXED, HORSESHOE, RANDOM_WALK = "Fixed", "Horseshoe", "GaussianRandomWalk"
+FIXED, HORSESHOE, RANDOM_WALK = "Fixed", "Horseshoe", "RandomWalk"
 EVERY_TERM = "*"  # under an equation: all its coefficients but the intercept
+HORSESHOE_DEFAULTS = {"scale": 0.05, "df": 1.0, "slab_scale": 0.5, "slab_df": 4.0}
 
 # name: (required arguments, optional arguments)
 DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -31,10 +32,16 @@ DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "Beta": (("alpha", "beta"), ()),
     "LKJ": (("eta",), ()),
     FIXED: (("value",), ()),
-    HORSESHOE: ((), ("scale", "df", "slab_scale", "slab_df")),
-    RANDOM_WALK: (("sigma",), ("init_dist",)),
+    HORSESHOE: ((), tuple(HORSESHOE_DEFAULTS)),
+    RANDOM_WALK: (("mu", "sigma"), ()),
 }
-LOCATION_SCALE = ("Normal", "StudentT", "Cauchy", "Laplace")  # whose arguments may be priors
+# Those whose arguments may be priors, with the names of their centre and their scale.
+LOCATION_SCALE = {
+    "Normal": ("mu", "sigma"),
+    "StudentT": ("mu", "sigma"),
+    "Cauchy": ("alpha", "beta"),
+    "Laplace": ("mu", "b"),
+}
 _HOW = 'write a prior as { dist = "Normal", mu = 0, sigma = 1 }, or a number to hold the parameter at'
 _POSITIVE = {"HalfNormal", "HalfStudentT", "HalfCauchy", "Exponential", "Gamma", "InverseGamma", "LogNormal"}
 
@@ -45,7 +52,7 @@ class Prior(BaseModel):
     Parameters
     ----------
     dist : str
-        The name of a PyMC distribution; or "Horseshoe"; or "Fixed", which holds a parameter at ``value``.
+        The name of a PyMC distribution; "Horseshoe"; "RandomWalk"; or "Fixed", to hold it at ``value``.
     **kwargs
         Its arguments. One that is itself a prior is shared by the coefficients, and estimated.
     """
@@ -94,11 +101,13 @@ class Prior(BaseModel):
             return self.held_at, self.held_at
         return _support(self.dist, self.numbers)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         if self.dist == FIXED:
             return f"held at {self.held_at:.6g}"
         shown = (f"{k}={x}" if isinstance(x, Prior) else f"{k}={x:.4g}" for k, x in self.kwargs.items())
         return f"{self.dist}({', '.join(shown)})"
+
+    __str__ = __repr__
 
 
 def _support(dist: str, arguments: Mapping[str, Any]) -> tuple[float, float]:
@@ -163,11 +172,11 @@ def _checked(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _argument(dist: str, name: str, value: Any) -> "float | Prior":
-    anywhere = name in ("mu", "lower", "upper", "value", "init_dist") or (dist, name) == ("Cauchy", "alpha")
+    anywhere = name in ("mu", "lower", "upper", "value") or (dist, name) == ("Cauchy", "alpha")
     if isinstance(value, str):  # as a spreadsheet or a quoted TOML value gives it
         with suppress(ValueError):
             value = float(value)
-    if _is_number(value) and name != "init_dist":
+    if _is_number(value):
         if not abs(value) < 1e100:
             raise SpecError(f"{name} must be a finite number")
         if not anywhere and value <= 0:
@@ -176,9 +185,7 @@ def _argument(dist: str, name: str, value: Any) -> "float | Prior":
     if not (
         isinstance(value, Prior | Mapping) or hasattr(value, "parameters") or hasattr(value, "is_frozen")
     ):
-        raise SpecError(
-            f"{name} must be {'a prior' if name == 'init_dist' else 'one number'}, not {value!r:.40}"
-        )
+        raise SpecError(f"{name} must be one number, not {value!r:.40}")
     if dist not in (*LOCATION_SCALE, RANDOM_WALK):
         raise SpecError(
             f"{dist} takes numbers; only {', '.join(LOCATION_SCALE)} and {RANDOM_WALK} take priors"

@@ -160,7 +160,7 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     surface = Surface(likelihood)
     coordinates = surface.coordinates
     point = coordinates.start.copy()
-    point[: coordinates.direct] = coordinates.direct_point(rough_fit(likelihood)[: coordinates.direct])
+    point[: coordinates.direct] = coordinates.direct_point(rough_fit(likelihood))
     point, sizing = surface.maximum(point)
     ran_away = surface.runaways(point)
     information, scores = surface.information(point, exact=not ran_away)

@@ -102,9 +102,11 @@ def _mean_offsets(density: Density, trace: Trace) -> dict[str, np.ndarray]:
 
 def _add_groups(idata: xr.DataTree, density: Density, trace: Trace, seed: int) -> None:
     """`log_prior`, by the model's variables; `prior`, laid out as the posterior is; and any added terms."""
-    log_priors = trace.arrays["log_priors"]
-    idata["log_prior"] = labelled(log_priors, [Output(rv.name, (), {}) for rv in density.above])
-    idata["sample_stats"]["log_prior"] = (("chain", "draw"), log_priors.sum(axis=2))
+    # Pooled coefficients are left out, as random effects are: only the top of a hierarchy is power-scaled.
+    top = {j: rv for j, rv in enumerate(density.above) if not hasattr(rv.owner.op, "is_pooled")}
+    log_priors = trace.arrays["log_priors"][..., list(top)]
+    idata["log_prior"] = labelled(log_priors, [Output(rv.name, (), {}) for rv in top.values()])
+    idata["sample_stats"]["log_prior"] = xr.DataArray(log_priors.sum(axis=2), dims=("chain", "draw"))
     shown = {output.name for output in density.outputs}
     users = [variable for variable in density.anatomy.users_variables if variable.name in shown]
     with suppress(NotImplementedError):
@@ -148,13 +150,12 @@ def _correct_for_design(
         np.array([coordinates.direct_values(point[:count] + s) for s in steps])
         - coordinates.direct_values(point)
     ) / 1e-6
-    for slope, key in zip(slopes.T, layout.direct_keys, strict=True):
-        if key in priors.own and "sigma" in priors.own[key].kwargs:  # what a prior knows, no design dilutes
-            prior[:count, :count] += np.outer(slope, slope) / priors.own[key].kwargs["sigma"] ** 2
+    columns = [layout.keys.index(key) for key in layout.direct_keys]
+    known = priors.precision(values[..., columns].reshape(-1, len(columns)))
+    prior[:count, :count] += slopes @ known @ slopes.T  # what a prior knows, no design dilutes
     stretch = design_correction(
         information + prior, score_variance(surface.likelihood, scores) + prior, count
     )
-    columns = [layout.keys.index(key) for key in layout.direct_keys]
     points = np.apply_along_axis(coordinates.direct_point, 2, values[..., columns])
     centre = points.mean(axis=(0, 1))
     values[..., columns] = np.apply_along_axis(
