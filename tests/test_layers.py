@@ -18,6 +18,7 @@ common
 spec
 histories
 histories.readers
+families.added
 families.base
 families.likelihood
 blocks

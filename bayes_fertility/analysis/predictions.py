@@ -13,6 +13,7 @@ from bayes_fertility.analysis.subjects import Subject, fitted_table, groups, mot
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import families_with, family_of
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.spells.forecast import (
     Curves,
     Forecast,
@@ -21,8 +22,10 @@ from bayes_fertility.families.spells.forecast import (
     forecast,
     loadings_of,
     spell_log_chances,
+    with_added,
 )
 from bayes_fertility.histories import Data
+from bayes_fertility.inference import prepare
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.formula import level_name
@@ -89,17 +92,21 @@ def predict(
         raise InputError.listing(fit.spec.name, problems)
     fit.require_sound("predictions")
     settings, notices = settings_of(fit, woman or {})
-    if mother is not None:
-        subjects = mother_in(fit, fitted_table(fit, simulation.data_of(fit, data)), mother, settings)
-    elif by or where:
-        subjects = groups(fit, simulation.data_of(fit, data), by, where, settings)
+    added = fit.added_terms
+    if mother is not None or by or where:
+        data = simulation.data_of(fit, data)
+        added = added.of_mothers(prepare(fit.spec, data).mothers) if added else added
+        if mother is not None:
+            subjects = mother_in(fit, fitted_table(fit, data), mother, settings, added)
+        else:
+            subjects = groups(fit, data, by, where, settings, added)
     else:
-        subjects = women(fit, settings)
+        subjects = women(fit, settings, effects == "new")
     rows, curves = [], []
     for subject in subjects:
         start = subject.waited if waited is None else float(waited)
         end = _horizon(fit, start, horizon)
-        found = _forecast(fit, subject, effects, start, within, end)
+        found = _forecast(fit, added, subject, effects, start, within, end)
         rows += [(subject.name, name, *_summary(x)) for name, x in _quantities(fit, found, within).items()]
         survival = found.survival[:, ::_CURVE_STEP]
         columns = {"months": found.months[::_CURVE_STEP], "survival": survival.mean(axis=0), **band(survival)}
@@ -130,32 +137,34 @@ def _horizon(fit: Fit, waited: float, asked: float | None) -> float:
     return horizon
 
 
-def _curves(fit: Fit, draws: pd.DataFrame, frame: pd.DataFrame) -> Curves:
-    return family_of(fit.spec).curves(fit.spec, fit.tables, draws, frame)
+def _curves(fit: Fit, added: AddedTerms, draws: pd.DataFrame, frame: pd.DataFrame) -> Curves:
+    return with_added(family_of(fit.spec).curves(fit.spec, fit.tables, draws, frame), added, frame)
 
 
 def _forecast(
-    fit: Fit, subject: Subject, effects: str, waited: float, within: float, horizon: float
+    fit: Fit, added: AddedTerms, subject: Subject, effects: str, waited: float, within: float, horizon: float
 ) -> Forecast:
     frame, shares, alone = subject.frame, subject.shares, len(subject.frame) == 1
     picked = evenly(np.arange(len(fit.draws)), DRAWS if alone else GROUP_DRAWS)
-    draws = fit.draws.iloc[picked]
+    draws, added = fit.draws.iloc[picked], added.take(picked)
     if len(frame) > _MOST_ROWS:
-        frame, shares = _thinned(fit, subject)
+        frame, shares = _thinned(fit, added, subject)
     known = None if subject.history is None else _cluster_effects(fit, subject.cluster, picked)
     loadings = loadings_of(fit.spec.effect_structure, draws, LEVELS if known is None else ("mother",))
     mixture = Mixture.normal(loadings * (effects == "new"), step=0.25 if alone else 1.25)
     if known is not None:
         mixture = replace(mixture, effects=mixture.effects + known)
     if subject.history is not None and len(subject.history):
-        given = mixture.applied(_curves(fit, draws, subject.history))
+        given = mixture.applied(_curves(fit, added, draws, subject.history))
         evidence = np.array([spell_log_chances(curves, subject.history).sum(axis=1) for curves in given])
         mixture = replace(mixture, log_weights=mixture.log_weights + evidence)
-    return forecast(_curves(fit, draws, frame), mixture, shares / shares.sum(), waited, within, horizon)
+    return forecast(
+        _curves(fit, added, draws, frame), mixture, shares / shares.sum(), waited, within, horizon
+    )
 
 
-def _thinned(fit: Fit, subject: Subject) -> tuple[pd.DataFrame, np.ndarray]:
-    curves = _curves(fit, fit.point.to_frame().T, subject.frame)
+def _thinned(fit: Fit, added: AddedTerms, subject: Subject) -> tuple[pd.DataFrame, np.ndarray]:
+    curves = _curves(fit, added.at_mean(), fit.point.to_frame().T, subject.frame)
     usual = fit.tables["spells"]["median"].iloc[0]
     order = np.argsort(((1 - curves.stopping) * np.expm1(curves.log_survival(usual))).ravel())
     reached = np.cumsum(subject.shares[order]) / subject.shares.sum()

@@ -10,13 +10,16 @@ import pandas as pd
 
 from bayes_fertility.errors import InputError, suggest
 from bayes_fertility.families import family_of
+from bayes_fertility.families.added import AddedTerm, AddedTerms, labels_of, named
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.selection import select_and_recode
 from bayes_fertility.inference.fits import Fit
+from bayes_fertility.numerics import evenly
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.formula import level_name
 
 MOST_SUBJECTS = 24
+_MOST_KEYS = 200
 _YES_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 Setting = dict[str, Any]
@@ -82,8 +85,13 @@ def _named(*parts: str, setting: Setting) -> str:
     )
 
 
-def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
+def _with(fit: Fit, frame: pd.DataFrame, setting: Setting, added: AddedTerms) -> pd.DataFrame:
     """The rows with the values set. A covariate that is newly switched on gets its usual date."""
+    if reason := added.obstacle(frame, setting):
+        raise InputError(
+            f"There is no prediction for {_named(setting=setting)}: {reason}. Ask for other values, or write "
+            "the term in the spec's formula."
+        )
     switches = fit.spec.switches
     usual = {
         name: frame[name].where(frame[switch] != 0, fit.tables["typical"][name].iloc[0])
@@ -93,17 +101,52 @@ def _with(fit: Fit, frame: pd.DataFrame, setting: Setting) -> pd.DataFrame:
     return frame.assign(**usual | setting)
 
 
-def women(fit: Fit, settings: list[Setting]) -> list[Subject]:
+def women(fit: Fit, settings: list[Setting], averaged: bool = True) -> list[Subject]:
+    """New women. If ``averaged``, an added term of a cluster or mother takes each of its fitted values."""
     notices = tuple(
         f"No {name} is named, so this is for the average one, whose own effects are 0. A new {name} would "
         "differ from it, by the sds of the group terms."
         for name in sorted(fit.spec.grouping_only - set(settings[0]))
     )
-    typical = fit.tables["typical"]
-    return [
-        Subject(_named(setting=setting) or "median woman", _with(fit, typical, setting), notices=notices)
-        for setting in settings
-    ]
+    added, subjects = fit.added_terms, []
+    for setting in settings:
+        frame, shares = _with(fit, fit.tables["typical"], setting, added), np.ones(1)
+        assumed = tuple(_assumed(name, term, frame, averaged) for name, term in added.terms.items())
+        for term in added.terms.values() if averaged else ():
+            frame, shares = _over_units(term, frame, shares)
+        subjects.append(
+            Subject(_named(setting=setting) or "median woman", frame, shares, notices=notices + assumed)
+        )
+    return subjects
+
+
+def _assumed(equation: str, term: AddedTerm, woman: pd.DataFrame, averaged: bool) -> str:
+    """What a new woman is taken to have of an added term."""
+    given = named(woman, term.columns)
+    text = f"The model adds to {equation} a term that {term.in_words()}."
+    if not term.knows(woman).all():
+        return f"{text} No fitted woman has this one's values, so she gets its mean."
+    if typical := {name: value for name, value in term.typical.items() if name in given}:
+        text += f" Unless she names other values, a woman has the typical {_named(setting=typical)}."
+    if len(given) < len(term.columns):
+        how = "The prediction averages over" if averaged else "A new woman gets the mean of"
+        text += f" {how} the fitted mothers' values."
+    return text
+
+
+def _over_units(term: AddedTerm, frame: pd.DataFrame, shares: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """Each row, once for each key of the term that agrees with it. Many keys are thinned evenly."""
+    given = named(frame, term.columns)
+    if not (open_ := [name for name in term.keys if name not in given]) or not term.knows(frame).all():
+        return frame, shares
+    keys = pd.DataFrame(dict(term.keys)).assign(_mothers=term.mothers, _=0)
+    keys = keys.iloc[np.argsort(term.values.mean(axis=0)[term.part], kind="stable")]
+    rows = pd.DataFrame({"_row": range(len(frame)), "_": 0, **{c: labels_of(frame[c]) for c in given}})
+    pairs = rows.merge(keys, on=["_", *given])
+    pairs = evenly(pairs, _MOST_KEYS * len(frame))
+    weights = pairs["_mothers"] / pairs.groupby("_row")["_mothers"].transform("sum")
+    spread = frame.iloc[pairs["_row"]].assign(**{name: pairs[name].to_numpy() for name in open_})
+    return spread, shares[pairs["_row"]] * weights.to_numpy()
 
 
 def fitted_table(fit: Fit, data: Data, also: frozenset[str] = frozenset()) -> pd.DataFrame:
@@ -112,7 +155,9 @@ def fitted_table(fit: Fit, data: Data, also: frozenset[str] = frozenset()) -> pd
     return family_of(spec).fitted_spells(spec, data).table
 
 
-def groups(fit: Fit, data: Data, by: str | None, where: str | None, settings: list[Setting]) -> list[Subject]:
+def groups(
+    fit: Fit, data: Data, by: str | None, where: str | None, settings: list[Setting], added: AddedTerms
+) -> list[Subject]:
     """The spells that meet ``where``, split by the column ``by``. They are weighted if the fit was."""
     condition = Expression(where or "1")
     needed = condition.variables | ({by} if by else set())
@@ -130,9 +175,10 @@ def groups(fit: Fit, data: Data, by: str | None, where: str | None, settings: li
     if by:
         parts = {f"{by}={level_name(value)}": part for value, part in table.groupby(by, observed=True)}
     _require_few(len(parts) * len(settings))
-    subjects = []
+    subjects, columns = [], list(fit.tables["typical"])
+    columns += ["mother"] * any("mother" in term.keys for term in added.terms.values())
     for (name, part), setting in product(parts.items(), settings):
-        frame = _with(fit, part[list(fit.tables["typical"])], setting).assign(_=0)
+        frame = _with(fit, part[columns], setting, added).assign(_=0)
         kinds = frame.groupby(list(frame), observed=True, dropna=False, sort=False).ngroup().to_numpy()
         first = np.unique(kinds, return_index=True)[1]
         label = _named(where or "", name, setting=setting)
@@ -140,7 +186,9 @@ def groups(fit: Fit, data: Data, by: str | None, where: str | None, settings: li
     return subjects
 
 
-def mother_in(fit: Fit, table: pd.DataFrame, mother: object, settings: list[Setting]) -> list[Subject]:
+def mother_in(
+    fit: Fit, table: pd.DataFrame, mother: object, settings: list[Setting], added: AddedTerms
+) -> list[Subject]:
     """Her open spell, or if she has none, another spell like her last."""
     wanted = level_name(mother).split()
     names = {value: level_name(value) for value in table["mother"].unique()}
@@ -158,4 +206,4 @@ def mother_in(fit: Fit, table: pd.DataFrame, mother: object, settings: list[Sett
     if not fit.spec.effects.mother:
         notices.append("The model has no mother effects, so her earlier spells don't change the prediction.")
     known = {"waited": waited, "history": history, "cluster": last.get("cluster"), "notices": tuple(notices)}
-    return [Subject(_named(name, setting=s), _with(fit, hers.iloc[-1:], s), **known) for s in settings]
+    return [Subject(_named(name, setting=s), _with(fit, hers.iloc[-1:], s, added), **known) for s in settings]

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes_fertility.errors import DataError
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.spec.load import FAMILIES, spec_class
 
 if TYPE_CHECKING:
@@ -47,13 +48,25 @@ class Family:
         """Add the spec's priors and likelihood to the PyMC model in context."""
         self.file("model").add_model(sample, extend)
 
-    def derive(self, problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
-        """``point`` is the posterior mean or the estimate; ``draws`` has a few hundred rows."""
-        return self.file("effects").derive(problem, point, draws)
+    def derive(
+        self, problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+    ) -> Derived:
+        """``point`` is the posterior mean or the estimate; ``draws`` and ``added`` have a few hundred."""
+        return self.file("effects").derive(problem, point, draws, added)
 
-    def replicate(self, spec: Spec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
-        """New outcomes for the same women, with new random effects, censored as ``data`` is."""
-        return self.file("simulate").replicate(spec, data, parameters, rng)
+    def replicate(
+        self,
+        spec: Spec,
+        data: Data,
+        parameters: pd.Series,
+        rng: np.random.Generator,
+        added: AddedTerms = NOTHING_ADDED,
+    ) -> Data:
+        """New outcomes for the same women, with new random effects, censored as ``data`` is.
+
+        ``added`` is at the one draw of ``parameters``.
+        """
+        return self.file("simulate").replicate(spec, data, parameters, rng, added)
 
     def simulate(
         self, spec: Spec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator
@@ -78,13 +91,18 @@ class Family:
         return self.file("prepare").fitted_spells(spec, data)
 
     def per_mother(
-        self, problem: Problem, draws: pd.DataFrame, effects: np.ndarray, cluster: np.ndarray
+        self,
+        problem: Problem,
+        draws: pd.DataFrame,
+        effects: np.ndarray,
+        cluster: np.ndarray,
+        added: AddedTerms,
     ) -> Iterator[np.ndarray]:
         """If it has a `PARTIAL_LIKELIHOOD`, which doesn't factor: what each mother adds to it, by draw.
 
         ``effects`` has the axes (draw, equation, cluster), and ``cluster`` is each mother's, or empty.
         """
-        return self.file("predict").per_mother(problem, draws, effects, cluster)
+        return self.file("predict").per_mother(problem, draws, effects, cluster, added)
 
 
 def family_of(spec: Spec) -> Family:

@@ -7,13 +7,15 @@ NUTS and maximum likelihood are written once, for every `Problem`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.spec import Prior, Spec
 from bayes_fertility.spec.design import Design
 from bayes_fertility.spec.parameters import EffectStructure, Key
@@ -137,6 +139,17 @@ class Problem:
     samples_mothers: bool = False
     clustered_errors: bool = False  # maximum likelihood reports errors clustered by mother
 
+    def offsets(self, added: AddedTerms) -> Iterator[dict[str, np.ndarray]]:
+        """For each draw of ``added``, the terms by equation and row. Without terms it never ends."""
+        if not added:
+            return repeat({})
+        women = self.data.mothers().set_index("mother", drop=False).loc[self.mothers["mother"]]
+        rows = [self.equations[name].mother for name in added.terms]
+        return (
+            {name: own[mother] for name, own, mother in zip(added.terms, draw, rows, strict=True)}
+            for draw in zip(*(term.at(women) for term in added.terms.values()), strict=True)
+        )
+
 
 @dataclass(frozen=True)
 class Derived:
@@ -146,3 +159,5 @@ class Derived:
     quantities: Mapping[Key, np.ndarray] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # each is written as NAME.csv
     notices: tuple[str, ...] = ()
+    # The quantities, tables and notices that rest on the predictors, and are wrong if a model changes these.
+    predicted: Collection[Key | str] = ()

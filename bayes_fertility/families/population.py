@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.histories import century_month
 from bayes_fertility.spec.expressions import Expression
 from bayes_fertility.spec.parameters import EffectStructure
@@ -112,9 +113,13 @@ def draw_first_births(described: MothersSimulation, size: int, rng: np.random.Ge
 
 
 def draw_effects(
-    structure: EffectStructure, parameters: pd.Series, women: pd.DataFrame, rng: np.random.Generator
+    structure: EffectStructure,
+    parameters: pd.Series,
+    women: pd.DataFrame,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> dict[str, np.ndarray]:
-    """By equation, each woman's own effect plus her cluster's.
+    """By equation, each woman's own effect plus her cluster's, plus any added term.
 
     ``women`` has one row each. Without a `cluster` column each woman is a cluster of her own.
     """
@@ -122,4 +127,5 @@ def draw_effects(
     cluster = pd.factorize(women["cluster"])[0] if "cluster" in women else np.arange(size)
     own = structure.loadings(parameters, "mother") @ rng.standard_normal((factors, size))
     shared = structure.loadings(parameters, "cluster") @ rng.standard_normal((factors, cluster.max() + 1))
-    return dict(zip(structure.rows, own + shared[:, cluster], strict=True))
+    effects = zip(structure.rows, own + shared[:, cluster], strict=True)
+    return {name: effect + added.at(name, women)[0] for name, effect in effects}

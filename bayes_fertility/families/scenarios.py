@@ -14,6 +14,7 @@ class World(NamedTuple):
 
     scenario: Any
     draws: pd.DataFrame
+    added: Mapping[str, np.ndarray] = {}  # by equation, draw and row of `women`: what a user's model adds
 
 
 class Simulator(Protocol):
@@ -36,6 +37,9 @@ class Simulator(Protocol):
 
     def problems(self, scenario: Any, spec: Any) -> list[str]:
         """What is wrong with the family's own keys of a scenario, if it were run under ``spec``."""
+
+    def women(self, scenario: Any) -> pd.DataFrame:
+        """The simulated women before the scenario's `set`, a row each; or one row, if they are alike."""
 
     def run(self, worlds: Sequence[World], rng: np.random.Generator) -> np.ndarray:
         """Outcomes with the axes world, draw, part, outcome, step. Several threads call this at once.

@@ -73,6 +73,10 @@ class Anatomy:
                     "that data would mislead. Sample this model with pm.sample."
                 )
 
+    def has_likelihood(self, term: Any) -> bool:
+        """Whether an observed variable or a potential is the family's."""
+        return any(mark.owner.op.role == "predictor" for mark in _marks([term]))
+
     @cached_property
     def likelihood(self) -> Likelihood:
         """The sample's, less any level of random effects that the model leaves out."""

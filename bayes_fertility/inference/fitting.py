@@ -16,11 +16,13 @@ from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.common.progress import Progress, announce, no_progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import family_of
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.base import Derived
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.families.spells.effects import with_summary
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.building import build, sample_of
+from bayes_fertility.inference.changes import without_predictions
 from bayes_fertility.inference.estimates import Estimation
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.fits.fit import draws_of
@@ -119,7 +121,11 @@ def _assemble(found: Estimation, likelihood: Likelihood, data: Data, settings: S
     draws = draws_of(found.idata, keys)
     some = evenly(draws, DERIVED_DRAWS)
     point = found.summary["mean"][keys]
-    derived = family_of(problem.spec).derive(problem, point, some.reset_index(drop=True))
+    added = AddedTerms.in_tree(found.idata, centred=problem.spec.PARTIAL_LIKELIHOOD)
+    added = added.take(some.index).of_mothers(problem.mothers)
+    derived = family_of(problem.spec).derive(problem, point, some.reset_index(drop=True), added)
+    if changed := found.run.get("changed_predictors"):
+        derived = without_predictions(derived, changed)
     summary, tables = found.summary.reset_index(), dict(derived.tables)
     if "ratios" in tables:
         tables["ratios"] = with_summary(tables["ratios"], summary)

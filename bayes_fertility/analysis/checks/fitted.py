@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError
 from bayes_fertility.families import family_of
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.base import Kernel, Method, Problem
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.histories import Data
@@ -52,6 +54,10 @@ class Fitted:
         """Whether the user added terms that the spec doesn't know of."""
         return bool(self.fit.run.get("extended"))
 
+    @cached_property
+    def added(self) -> AddedTerms:
+        return self.fit.added_terms.of_mothers(self.problem.mothers)
+
     @property
     def draws(self) -> pd.DataFrame:
         return self.fit.draws[self.likelihood.layout.keys]
@@ -68,19 +74,26 @@ class Fitted:
 
 
 def per_draw(fitted: Fitted, draws: pd.DataFrame, effects: np.ndarray) -> Iterator[np.ndarray]:
-    """Each mother's marginal log-likelihood at each of ``draws``, given that draw's cluster ``effects``."""
-    likelihood = fitted.likelihood
+    """Each mother's marginal log-likelihood at each of ``draws``, given that draw's cluster ``effects``.
+
+    The index of ``draws`` has their positions in the fit, by which any added terms are found.
+    """
+    likelihood, added = fitted.likelihood, fitted.added.take(draws.index)
     if fitted.fit.spec.PARTIAL_LIKELIHOOD:
-        return family_of(fitted.fit.spec).per_mother(fitted.problem, draws, effects, likelihood.cluster)
+        return family_of(fitted.fit.spec).per_mother(
+            fitted.problem, draws, effects, likelihood.cluster, added
+        )
     vectors = np.array([likelihood.layout.vector(parameters) for _, parameters in draws.iterrows()])
     some = evenly(np.arange(len(draws)), _SIZING_DRAWS)
 
     def totals(kernel: Kernel) -> np.ndarray:
         trial = likelihood.with_kernel(kernel)
-        return np.array([trial(vectors[i], effects[i]).value for i in some])
+        pairs = zip(some, fitted.problem.offsets(added.take(some)), strict=False)
+        return np.array([trial.with_offsets(own)(vectors[i], effects[i]).value for i, own in pairs])
 
     sizing = size_quadrature(
         likelihood.kernel, totals, TOLERANCE, lambda errors: float(np.abs(errors).mean())
     )
     sized = likelihood.with_kernel(sizing.kernel)
-    return (sized(vector, effect).per_mother for vector, effect in zip(vectors, effects, strict=True))
+    each = zip(vectors, effects, fitted.problem.offsets(added), strict=False)
+    return (sized.with_offsets(offsets)(vector, effect).per_mother for vector, effect, offsets in each)

@@ -51,7 +51,7 @@ def obstacle(fitted: Fitted) -> str | None:
     fit = fitted.fit
     if fit.run["weighted"]:
         return "a weighted fit's draws follow the survey's design and not a likelihood; fit it unweighted"
-    if fitted.extended and fit.mother_log_likelihood is None:
+    if fit.unfollowed and fit.mother_log_likelihood is None:
         return "this fit doesn't hold the likelihood of the terms that were added to its model"
     if fit.method == "nuts" and len(fit.draws) < FEWEST_DRAWS:
         return f"it needs {FEWEST_DRAWS} draws, and this fit has {len(fit.draws)}"

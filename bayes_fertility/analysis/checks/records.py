@@ -41,6 +41,7 @@ class Records:
 
     def __init__(self, fitted: Fitted, by: Sequence[str] = ()) -> None:
         self.spec, self.data = fitted.problem.spec, fitted.problem.data
+        self._added = fitted.added
         self.whole_lives = isinstance(self.data, Histories)
         self.of_episodes = isinstance(self.data, Episodes)
         self.notices: list[str] = []
@@ -69,8 +70,12 @@ class Records:
                 )
 
     def replicate(self, parameters: pd.Series, rng: np.random.Generator, data: Data) -> pd.DataFrame:
-        """New outcomes for the women of ``data``, which is the fitted data or a part of it."""
-        drawn = family_of(self.spec).replicate(self.spec, data, parameters, rng)
+        """New outcomes for the women of ``data``, which is the fitted data or a part of it.
+
+        With added terms, the name of ``parameters`` is their position among the fit's draws.
+        """
+        added = self._added.take(parameters.name)
+        drawn = family_of(self.spec).replicate(self.spec, data, parameters, rng, added)
         if self.whole_lives:
             return self._of_histories(drawn)
         # Each spell keeps its observed past, so only its own outcome is new.
@@ -105,11 +110,15 @@ class Records:
         if problems:
             raise InputError.listing(self.data.source, problems)
 
+    def _predictor(self, equation: str, coefficients: pd.Series) -> np.ndarray:
+        added = self._added.at_mean().at(equation, self.data.table)[0]
+        return self.spec.formulas[equation].predict(coefficients, self.data.table) + added
+
     def _of_spells(self, coefficients: pd.Series) -> pd.DataFrame:
         table = self.data.table
         frame = table.filter(["mother", "months", "closed", "order", "died"]).assign(
             weight=self._weights.reindex(table["mother"]).to_numpy(),
-            **{PREDICTOR: self.spec.formulas["interval"].predict(coefficients, table)},
+            **{PREDICTOR: self._predictor("interval", coefficients)},
             **{group_column(name): table[name] for name in self._columns},
         )
         if "died" not in table and "death_age" in table:
@@ -117,12 +126,12 @@ class Records:
         return _with_earlier(frame.astype({"closed": float}))
 
     def _of_episodes(self, point: pd.Series) -> pd.DataFrame:
-        table, ((name, formula),) = self.data.table, self.spec.formulas.items()
+        table, (name,) = self.data.table, self.spec.equations
         return table[["mother", "start"]].assign(
             events=table["event"],
             earlier_events=table.groupby("mother", observed=True)["event"].cumsum() - table["event"],
             weight=self._weights.reindex(table["mother"]).to_numpy(),
-            **{PREDICTOR: formula.predict(point[name], table)},
+            **{PREDICTOR: self._predictor(name, point[name])},
             **{group_column(column): table[column] for column in self._columns},
         )
 

@@ -133,11 +133,8 @@ def _own_checks(
         findings.append(
             Finding("convergence", "warn", "The fit has not converged, so trust no check of it yet.")
         )
-    if fitted.extended:
-        sentence = (
-            "No predictive check was made: replicates would lack the terms that were added to the model."
-        )
-        findings.append(Finding("replicates", "warn", sentence))
+    if fit.unfollowed:
+        findings.append(Finding("replicates", "warn", f"No predictive check was made: {fit.unfollowed}."))
     else:
         # The normal approximation strays where a likelihood is flat, so an estimate is taken as it stands.
         draws = fit.point.to_frame().T if fit.method == "ml" else fitted.draws

@@ -67,6 +67,11 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
     figures = _figures(rows[~judged], kind, simulations)
 
     notes = list(kind.notes)
+    if fit.changes:
+        notes.insert(
+            0,
+            f"The model was changed in Python, and is not the published one: {'; '.join(fit.changes)}.",
+        )
     if spec.borrows:
         notes.append(
             "This comparison is circular: the published estimates are this fit's prior, so agreement with "
@@ -86,7 +91,7 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
         findings += checks.on_simulation(
             table, figures, counts_beside_published(spec, fit.run), has_simulations
         )
-    title = spec.label
+    title = spec.label + ", changed in Python" * bool(fit.changes)
     return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_fertility.analysis import simulation
+from bayes_fertility.analysis.scenarios.added import WithAddedTerms
 from bayes_fertility.analysis.scenarios.changes import changed_draws
 from bayes_fertility.analysis.scenarios.resolving import runnable, with_benchmarks, with_scenarios
 from bayes_fertility.analysis.scenarios.summary import (
@@ -54,9 +55,13 @@ def counterfactual(
     fit.require_sound("scenarios")
     if fit.spec.SCENARIOS_NEED_DATA or data is not None:
         data = simulation.data_of(fit, data)
+    added = fit.added_terms
     if fit.spec.SCENARIOS_NEED_DATA and data is not None:
-        data = prepare(fit.spec, data).data
+        problem = prepare(fit.spec, data)
+        data, added = problem.data, added.of_mothers(problem.mothers)
     simulator = family.simulator(fit.spec, data, fit.tables, bool(fit.run.get("weighted")))
+    if added:
+        simulator = WithAddedTerms(simulator, added, fit.spec)
     count = min(_draw_count(draws, simulator), len(fit.draws))
     picked = evenly(fit.draws, count)
     origin = "the posterior" if fit.method == "nuts" else "the estimate's normal approximation"
@@ -193,7 +198,12 @@ def _simulate(simulator: Simulator, worlds: list[World], seed: int) -> np.ndarra
     for start in starts:
         keys = key_index(list(worlds[0].draws.columns))  # its own, since pandas' look-ups are not thread-safe
         rows = slice(start, start + simulator.batch)
-        batches.append([World(s, pd.DataFrame(draws.to_numpy()[rows], columns=keys)) for s, draws in worlds])
+        batches.append(
+            [
+                World(s, pd.DataFrame(draws.to_numpy()[rows], draws.index[rows], keys))
+                for s, draws, _ in worlds
+            ]
+        )
     streams = np.random.default_rng(seed).spawn(len(batches))
     # Once glibc has seen a block this large freed, it stops handing smaller ones back to the system between
     # batches. That spares the page faults, which took a fifth of the time.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
 from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
@@ -28,17 +29,21 @@ _STEP = 0.02  # of a coefficient, in sds of its column; and of an effect's sd
 GLOBAL = "(all terms)"
 
 
-def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+def derive(
+    problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> Derived:
     spec, spells, kernel = problem.spec, problem.data, problem.kernel
     assert isinstance(spec, CoxSpec) and isinstance(spells, Spells) and isinstance(kernel, CoxKernel)
-    tables = shared_tables(spec, spells, point, draws, "hazard ratio")
+    tables = shared_tables(spec, spells, point, draws, "hazard ratio", added)
     design, median = problem.equations["interval"].design, tables["typical"]
     weight = np.asarray(problem.mothers.get("weight", np.ones(len(problem.mothers))), float)
     weight = (weight / weight.mean())[kernel.mother]
+    # An added term is centred, so `baseline_steps` are those of a woman who has its mean.
+    offset = next(problem.offsets(added.at_mean())).get("interval", 0.0)
 
     def fitted(parameters: pd.Series) -> tuple[np.ndarray, Baseline]:
         beta = parameters["interval"][list(design.terms)]
-        eta = design.predict(beta.to_numpy()) - spec.formulas["interval"].predict(beta, median)[0]
+        eta = design.predict(beta.to_numpy()) + offset - spec.formulas["interval"].predict(beta, median)[0]
         return eta, estimate_baseline(kernel.sets, eta, kernel.mother, weight, effect_sd(parameters))
 
     eta, baseline = fitted(point)
@@ -63,13 +68,15 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
     }
     if len(tests := log_rank(spells.table, spec.groups)):
         tables["log_rank"] = tests
-    tables["baseline"] = _baseline_table(steps, point, draws)
-    quantities = _predictions(spec, tables, draws, profile_frame(spec, spells))
+    tables["baseline"] = _baseline_table(steps, point, draws, added.at("interval", median))
+    quantities = _predictions(spec, tables, draws, profile_frame(spec, spells, added), added)
+    notices = _drift_notices(tables["schoenfeld"])
+    predicted = [*quantities, "baseline", "baseline_steps", "schoenfeld", *notices]
     quantities |= as_quantities(tables["spells"])
     for row in tests.itertuples():
         quantities[row.group, "spells"] = np.array([row.spells])
         quantities[row.group, "log_rank_p"] = np.array([row.p])
-    return Derived(quantities, tables, _drift_notices(tables["schoenfeld"]))
+    return Derived(quantities, tables, notices, predicted)
 
 
 def _slope(key: Key) -> str:
@@ -115,21 +122,27 @@ def cumulative_hazard(
     return np.exp(eta)[:, :, None] * hazard[:, None, :]
 
 
-def _baseline_table(steps: pd.DataFrame, point: pd.Series, draws: pd.DataFrame) -> pd.DataFrame:
+def _baseline_table(
+    steps: pd.DataFrame, point: pd.Series, draws: pd.DataFrame, added: np.ndarray
+) -> pd.DataFrame:
     """The survival curve of the median woman, with effects of zero, and its 95% interval."""
-    hazard = _baseline_hazard(steps, point.to_frame().T, noisy=False)[0]
-    interval = band(np.exp(-_baseline_hazard(steps, draws)))
+    hazard = _baseline_hazard(steps, point.to_frame().T, noisy=False)[0] * np.exp(added.mean())
+    interval = band(np.exp(-_baseline_hazard(steps, draws) * np.exp(added)))
     return steps[["months", "events"]].assign(cumulative_hazard=hazard, survival=np.exp(-hazard), **interval)
 
 
 def _predictions(
-    spec: Spec, tables: Mapping[str, pd.DataFrame], draws: pd.DataFrame, profiles: pd.DataFrame
+    spec: Spec,
+    tables: Mapping[str, pd.DataFrame],
+    draws: pd.DataFrame,
+    profiles: pd.DataFrame,
+    added: AddedTerms,
 ) -> dict[Key, np.ndarray]:
     """For each profile, the mean interval given a birth by the longest one seen, and P(interval <= 24)."""
     times, quantities = tables["baseline_steps"]["months"].to_numpy(), {}
     for name in profiles.index:
         hazard = cumulative_hazard(spec, tables, draws, profiles.loc[[name]], np.r_[times, SHORT])[:, 0]
-        ended = -np.expm1(-hazard)
+        ended = -np.expm1(-hazard * np.exp(added.at("interval", profiles.loc[[name]])))
         chances = np.diff(ended[:, :-1], prepend=0.0)
         quantities["expected_spacing", name] = chances @ times / chances.sum(axis=1)
         if times[-1] >= SHORT:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.cox.effects import cumulative_hazard
 from bayes_fertility.families.cox.kernel.likelihood import CoxKernel
@@ -51,7 +52,11 @@ def curves(
 
 
 def per_mother(
-    problem: Problem, draws: pd.DataFrame, effects: np.ndarray, cluster: np.ndarray
+    problem: Problem,
+    draws: pd.DataFrame,
+    effects: np.ndarray,
+    cluster: np.ndarray,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> Iterator[np.ndarray]:
     """What each mother adds to the partial likelihood (Verweij and van Houwelingen 1993), to first order.
 
@@ -64,18 +69,19 @@ def per_mother(
     sets, mother, design = problem.kernel.sets, problem.kernel.mother, problem.equations["interval"].design
     betas, ones = np.ascontiguousarray(draws["interval"][list(design.terms)], float), np.ones(len(mother))
 
-    def predictor(beta: np.ndarray, effect: np.ndarray) -> np.ndarray:
+    def predictor(beta: np.ndarray, effect: np.ndarray, offsets: Mapping[str, np.ndarray]) -> np.ndarray:
         eta = design.predict(beta) + (effect[0, cluster[mother]] if len(cluster) else 0.0)
+        eta = eta + offsets.get("interval", 0.0)
         return eta - eta.mean()
 
     sds = np.abs(np.asarray(draws.get(("mother", "sd(interval)"), np.zeros(len(draws))), float))
-    typical = predictor(betas.mean(0), effects.mean(0))
+    typical = predictor(betas.mean(0), effects.mean(0), next(problem.offsets(added.at_mean())))
     knots = np.linspace(sds.min(), sds.max() + 1e-6, _SD_KNOTS)
     frailties = [estimate_baseline(sets, typical, mother, ones, sd).frailty for sd in knots]
     log_frailty = make_interp_spline(knots, np.log(frailties))
     births = np.bincount(mother[sets.events], minlength=len(problem.mothers))
-    for beta, effect, sd in zip(betas, effects, sds, strict=True):
-        eta = predictor(beta, effect)
+    for beta, effect, sd, offsets in zip(betas, effects, sds, problem.offsets(added), strict=False):
+        eta = predictor(beta, effect, offsets)
         steps = hazard_steps(sets, np.exp(eta + log_frailty(sd)[mother]), ones)
         at_births = eta[sets.events] + np.log(steps / sets.sizes)[sets.time_of_event]
         expected = np.bincount(mother, np.exp(eta) * exposure(sets, steps))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.cox.kernel.risk_sets import RiskSets
 from bayes_fertility.families.cox.parts.baseline import (
     draw_given_spells,
@@ -33,7 +34,13 @@ def simulate(spec: CoxSpec, parameters: pd.Series, mothers: int | None, rng: np.
     return simulate_spells(spec, parameters, draw_months, mothers, rng)
 
 
-def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Spells:
+def replicate(
+    spec: CoxSpec,
+    data: Data,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
+) -> Spells:
     """A new length for each fitted spell, from the baseline that the data and ``parameters`` give.
 
     Her effect is drawn given her earlier spells: see spells/simulate.py.
@@ -41,7 +48,7 @@ def replicate(spec: CoxSpec, data: Data, parameters: pd.Series, rng: np.random.G
     spells = spells_of(spec, data)
     table, mother, sd = spells.table, mother_index(spells)[1], effect_sd(parameters)
     sets = RiskSets.of(table["months"], table["closed"])
-    eta = spec.formulas["interval"].predict(parameters["interval"], table)
+    eta = spec.formulas["interval"].predict(parameters["interval"], table) + added.at("interval", table)[0]
     eta = eta - eta.mean()
     steps = estimate_baseline(sets, eta, mother, np.ones(len(table)), sd).steps
     if sd > 0:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Inputs, Problem
 from bayes_fertility.families.duration.parts.survival import IntervalDistribution
 from bayes_fertility.families.duration.parts.timeline import switch_dates
@@ -14,7 +15,7 @@ from bayes_fertility.families.spells.effects import (
     profile_frame,
     shared_tables,
 )
-from bayes_fertility.families.spells.forecast import Mixture, band, forecast, loadings_of
+from bayes_fertility.families.spells.forecast import Mixture, band, forecast, loadings_of, with_added
 from bayes_fertility.families.spells.intervals import bounds
 from bayes_fertility.families.spells.statistics import POOLED, as_quantities, descriptives
 from bayes_fertility.histories import Spells
@@ -28,33 +29,39 @@ _LONG_WAIT, _STILL_WAITING = 0.95, 0.02
 _ROWS_AT_ONCE = 2000
 
 
-def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+def derive(
+    problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> Derived:
     spec, spells = problem.spec, problem.data
     assert isinstance(spec, DurationSpec) and isinstance(spells, Spells)
     table, kind = spells.table, "hazard ratio" if spec.distribution == "weibull" else "time ratio"
-    tables = shared_tables(spec, spells, point, draws, kind, extra_variables(spec))
+    tables = shared_tables(spec, spells, point, draws, kind, added, extra_variables(spec))
     median = tables["typical"] = _typical(spec, table, tables["typical"])
-    tables |= {"spells": descriptives(table), "baseline": _baseline(spec, table, median, point, draws)}
+    tables |= {"spells": descriptives(table), "baseline": _baseline(spec, table, median, point, draws, added)}
     quantities = as_quantities(tables["spells"])
     if len(groups := _groups(spec, table)):
         tables["groups"] = groups
         quantities |= _group_quantities(groups)
+    predicted: dict[Key, np.ndarray] = {}
+    notices: tuple[str, ...] = ()
     if not (spec.effects.mother or spec.effects.cluster):
-        quantities["fit", "log_likelihood_of_log_time"] = np.array([_of_log_time(problem, point)])
-    profiles = profile_frame(spec, spells)
+        predicted["fit", "log_likelihood_of_log_time"] = np.array([_of_log_time(problem, point, added)])
+    profiles = profile_frame(spec, spells, added)
     if len(profiles):
         profiles = profiles.assign(**{name: median[name][0] for name in median if name not in profiles})
-        quantities |= _predictions(spec, draws, profiles, table["months"].max())
-    if "stopping" not in spec.equations:
-        return Derived(quantities, tables)
-    quantities["sample_mean", "stopping_share"] = _stopping_share(spec, table, draws)
-    return Derived(quantities, tables, _extrapolation(spec, table, point))
+        predicted |= _predictions(spec, draws, profiles, table["months"].max(), added)
+    if "stopping" in spec.equations:
+        predicted["sample_mean", "stopping_share"] = _stopping_share(spec, table, draws, added)
+        notices = _extrapolation(spec, table, point, added)
+    return Derived(quantities | predicted, tables, notices, [*predicted, "baseline", *notices])
 
 
-def _of_log_time(problem: Problem, point: pd.Series) -> float:
+def _of_log_time(problem: Problem, point: pd.Series, added: AddedTerms) -> float:
     """The unweighted log-likelihood with densities taken of log time, as Stata reports it."""
+    offsets = next(problem.offsets(added.at_mean()))
     eta = {
         name: equation.design.predict(point[name][list(equation.design.terms)].to_numpy())
+        + offsets.get(name, 0.0)
         for name, equation in problem.equations.items()
     }
     scalars = np.array([point[scalar.equation, scalar.term] for scalar in problem.scalars])
@@ -74,7 +81,12 @@ def _typical(spec: DurationSpec, table: pd.DataFrame, median: pd.DataFrame) -> p
 
 
 def _baseline(
-    spec: DurationSpec, table: pd.DataFrame, median: pd.DataFrame, point: pd.Series, draws: pd.DataFrame
+    spec: DurationSpec,
+    table: pd.DataFrame,
+    median: pd.DataFrame,
+    point: pd.Series,
+    draws: pd.DataFrame,
+    added: AddedTerms,
 ) -> pd.DataFrame:
     """The median woman's survival curve at zero effects, given another birth; one per group of `shape_by`."""
     months = np.linspace(0, table["months"][table["closed"] == 1].quantile(0.995), 121)
@@ -85,8 +97,12 @@ def _baseline(
     parts = []
     for name, woman in women.items():
         centre, drawn = (
-            np.exp(IntervalDistribution.of(spec, values, woman).log_survival(months)[:, 0])
-            for values in (point.to_frame().T, draws)
+            np.exp(
+                with_added(IntervalDistribution.of(spec, values, woman), own, woman).log_survival(months)[
+                    :, 0
+                ]
+            )
+            for values, own in ((point.to_frame().T, added.at_mean()), (draws, added))
         )
         parts.append(pd.DataFrame({"curve": name, "months": months, "survival": centre[0], **band(drawn)}))
     return pd.concat(parts, ignore_index=True)
@@ -124,12 +140,13 @@ def _group_quantities(groups: pd.DataFrame) -> dict[Key, np.ndarray]:
 
 
 def _predictions(
-    spec: DurationSpec, draws: pd.DataFrame, profiles: pd.DataFrame, horizon: float
+    spec: DurationSpec, draws: pd.DataFrame, profiles: pd.DataFrame, horizon: float, added: AddedTerms
 ) -> dict[Key, np.ndarray]:
     """For each profile, at zero effects and, but for the chance of stopping, given another birth."""
     quantities, zero = {}, Mixture.normal(np.zeros((len(draws), 1, 1)))
     for name in profiles.index:
-        curves = IntervalDistribution.of(spec, draws, profiles.loc[[name]])
+        woman = profiles.loc[[name]]
+        curves = with_added(IntervalDistribution.of(spec, draws, woman), added, woman)
         found = forecast(curves.moved(0.0, -np.inf), zero, np.ones(1), 0.0, SHORT, horizon)  # she goes on
         quantities["expected_spacing", name] = found.expected
         quantities["median_spacing", name] = found.median
@@ -139,28 +156,29 @@ def _predictions(
     return quantities
 
 
-def _stopping_share(spec: DurationSpec, table: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
+def _stopping_share(
+    spec: DurationSpec, table: pd.DataFrame, draws: pd.DataFrame, added: AddedTerms
+) -> np.ndarray:
     """By draw, the mean over spells of the chance of stopping, averaged over the effects."""
     sd = np.linalg.norm(loadings_of(spec.effect_structure, draws)[:, 1:], axis=(1, 2))[:, None]
     nodes, weights = gauss_hermite(9 if sd.any() else 1)
     total = np.zeros(len(draws))
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        logit = spec.formulas["stopping"].predict_draws(
-            draws["stopping"], table[start : start + _ROWS_AT_ONCE]
-        )
+        rows = table[start : start + _ROWS_AT_ONCE]
+        logit = spec.formulas["stopping"].predict_draws(draws["stopping"], rows) + added.at("stopping", rows)
         total += weights @ [expit(logit + node * sd).sum(axis=1) for node in nodes]
     return total / len(table)
 
 
-def _extrapolation(spec: DurationSpec, table: pd.DataFrame, point: pd.Series) -> tuple[str, ...]:
+def _extrapolation(
+    spec: DurationSpec, table: pd.DataFrame, point: pd.Series, added: AddedTerms
+) -> tuple[str, ...]:
     """Stopping shows in the data only if open spells go on after nearly all births have come."""
     long = table["months"][table["closed"] == 0].quantile(_LONG_WAIT)
     parameters = point.to_frame().T
     mixture = Mixture.normal(loadings_of(spec.effect_structure, parameters)[:, :1, :1], step=1.0)
-    waiting = [
-        np.exp(intervals.log_survival(long)).mean()
-        for intervals in mixture.applied(IntervalDistribution.of(spec, parameters, table))
-    ]
+    curves = with_added(IntervalDistribution.of(spec, parameters, table), added.at_mean(), table)
+    waiting = [np.exp(intervals.log_survival(long)).mean() for intervals in mixture.applied(curves)]
     late = softmax(mixture.log_weights[:, 0]) @ waiting
     if late <= _STILL_WAITING:
         return ()

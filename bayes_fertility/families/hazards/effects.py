@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.hazards.parts.histories import Sample
 from bayes_fertility.families.hazards.parts.lives import life_table
@@ -37,13 +38,21 @@ _MOTHERS = 3000  # whose lives are simulated for the births that a death adds
 Row = dict[str, Any]
 
 
-def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+def derive(
+    problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> Derived:
     spec, data = problem.spec, problem.data
     assert isinstance(spec, HazardsSpec)
     tables = {"ratios": ratio_table(point, draws, dict.fromkeys(spec.equations, "hazard ratio"))}
     if not isinstance(data, Histories):
         return Derived(tables=tables)
-    found = _Findings(problem, Sample.as_fitted(spec, data), point, evenly(draws, _DRAWS))
+    found = _Findings(
+        problem,
+        Sample.as_fitted(spec, data),
+        point,
+        evenly(draws, _DRAWS),
+        added.take(evenly(np.arange(len(draws)), _DRAWS)),
+    )
     uses = spec.formulas["death"].variables if "death" in spec.equations else frozenset()
     uses = uses if uses and len(found.standard.rows) else frozenset()
     rows: dict[str, list[Row]] = {"spacing": []}
@@ -59,9 +68,10 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
             notices.append(f"The births that a death adds were not simulated. {error}")
     if uses & {"preceding_interval", *AFTER_NEXT_BIRTH}:
         rows["spacing"] += found.averted()
-    return Derived(
-        {}, tables | {name: pd.DataFrame(own) for name, own in rows.items() if own}, tuple(notices)
-    )
+    predicted = {name: pd.DataFrame(own) for name, own in rows.items() if own}
+    if added and predicted and spec.effects.mother:
+        notices.append("A model with added terms is not fitted again under simpler mother effects.")
+    return Derived({}, tables | predicted, tuple(notices), [*predicted, *notices])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +82,7 @@ class _Findings:
     sample: Sample
     point: pd.Series
     draws: pd.DataFrame
+    added: AddedTerms
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -80,13 +91,15 @@ class _Findings:
 
     @cached_property
     def restricted(self) -> dict[str, pd.Series]:
-        return restricted_estimates(self.problem, self.point)
+        return {} if self.added else restricted_estimates(self.problem, self.point)
 
     @cached_property
     def standard(self) -> StandardChildren:
         estimates = pd.DataFrame([self.point, *self.restricted.values()])
         parameters = pd.concat([estimates, self.draws[self.point.index]], ignore_index=True)
-        return StandardChildren(self.sample, self.weights[self.sample.children.mother], parameters)
+        added = self.added.at("death", self.sample.setting.mothers)
+        added = np.vstack([added.mean(axis=0), added]) if "death" in self.added.terms else added
+        return StandardChildren(self.sample, self.weights[self.sample.children.mother], parameters, added)
 
     @cached_property
     def ages(self) -> dict[str, int]:
@@ -165,8 +178,11 @@ class _Findings:
         horizon: Any = "observed" if spec.rain_lags else "completed"
         worlds = [HazardsScenario(replacement=replaces, horizon=horizon) for replaces in (True, False)]
         outcomes, values = list(simulator.outcomes), []
+        added = {name: term.at(some.setting.mothers)[0] for name, term in self.added.at_mean().terms.items()}
         for parameters in [self.point, *self.restricted.values()]:
-            usual, without = (simulator.tally(simulator.lives(w, parameters, 0))[0, :, 0] for w in worlds)
+            usual, without = (
+                simulator.tally(simulator.lives(w, parameters, 0, added))[0, :, 0] for w in worlds
+            )
             with np.errstate(invalid="ignore", divide="ignore"):
                 values.append((usual - without)[outcomes.index("births")] / usual[outcomes.index("deaths")])
         return {"quantity": "births added per death"} | self.figures("estimate", np.array(values))

@@ -1,6 +1,6 @@
 """Scenarios of the hazards family: each mother's births and her children's deaths, from her first birth."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -68,6 +68,9 @@ class LivesSimulator:
             spec.variables & {"year", "years_ago"}
         )
 
+    def women(self, scenario: HazardsScenario) -> pd.DataFrame:
+        return self.sample.setting.mothers
+
     def tables(self, draws: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return {}
 
@@ -96,16 +99,29 @@ class LivesSimulator:
         seeds = rng.integers(2**32, size=len(worlds[0].draws))
         return np.array(
             [
-                [self.tally(self.lives(scenario, draws.iloc[i], seed)) for i, seed in enumerate(seeds)]
-                for scenario, draws in worlds
+                [
+                    self.tally(
+                        self.lives(scenario, draws.iloc[i], seed, {name: x[i] for name, x in added.items()})
+                    )
+                    for i, seed in enumerate(seeds)
+                ]
+                for scenario, draws, added in worlds
             ]
         )
 
-    def lives(self, scenario: HazardsScenario, parameters: pd.Series, seed: int) -> Children:
+    def lives(
+        self,
+        scenario: HazardsScenario,
+        parameters: pd.Series,
+        seed: int,
+        added: Mapping[str, np.ndarray] | None = None,
+    ) -> Children:
         """Each mother draws her own cluster effect too: expectations stay the same, with less noise."""
         setting, rng = self.sample.setting, np.random.default_rng(seed)
         loadings = np.hstack([self.structure.loadings(parameters, level) for level in LEVELS])
         effects = loadings @ rng.standard_normal((loadings.shape[1], len(self._weights)))
+        for name, values in (added or {}).items():
+            effects[self.structure.rows.index(name)] += values
         last_birth, last_death = (
             np.floor(setting.mother_born + 12 * scenario.max_age).astype(int) - 1,
             setting.end,

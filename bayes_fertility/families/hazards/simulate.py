@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.hazards.parts.episodes import expected_events
 from bayes_fertility.families.hazards.parts.histories import OUTCOMES, Sample
 from bayes_fertility.families.hazards.parts.lives import NEVER
@@ -15,17 +16,23 @@ from bayes_fertility.families.population import draw_effects, draw_first_births,
 from bayes_fertility.histories import Data, Episodes, Histories
 
 
-def replicate(spec: HazardsSpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
+def replicate(
+    spec: HazardsSpec,
+    data: Data,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
+) -> Data:
     """New histories for the same mothers, with ages at death reported as the data's are.
 
     Episodes keep their time at risk, and each gets a Poisson number of events.
     """
     if isinstance(data, Episodes):
-        events = rng.poisson(np.minimum(expected_events(spec, data.table, parameters), 1e6))
+        events = rng.poisson(np.minimum(expected_events(spec, data.table, parameters, added), 1e6))
         return data.with_table(data.table.assign(event=events))
     assert isinstance(data, Histories)
     sample = Sample.as_fitted(spec, data)
-    return _recorded(sample, Nature.of(sample.setting, sample.children), parameters, rng)
+    return _recorded(sample, Nature.of(sample.setting, sample.children), parameters, rng, added)
 
 
 def simulate(spec: HazardsSpec, parameters: pd.Series, mothers: int | None, rng: np.random.Generator) -> Data:
@@ -44,9 +51,15 @@ def simulate(spec: HazardsSpec, parameters: pd.Series, mothers: int | None, rng:
     return _recorded(sample, Nature(described.female, described.multiple), parameters, rng)
 
 
-def _recorded(sample: Sample, nature: Nature, parameters: pd.Series, rng: np.random.Generator) -> Histories:
+def _recorded(
+    sample: Sample,
+    nature: Nature,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
+) -> Histories:
     setting, table = sample.setting, sample.data.table
-    effects = draw_effects(sample.spec.effect_structure, parameters, setting.mothers, rng)
+    effects = draw_effects(sample.spec.effect_structure, parameters, setting.mothers, rng, added)
     process = HazardProcess(setting, sample.children, nature, parameters, effects, setting.end, setting.end)
     children = process.lives(rng)
     ages = np.where(children.died < NEVER, children.died - children.born, np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.monthly.parts.sample import MEAN, SD
 from bayes_fertility.families.monthly.parts.typical import RAIN, Typical, typical_tables
@@ -14,7 +15,9 @@ from bayes_fertility.spec.parameters import Key
 from bayes_fertility.spec.scenarios import BENCHMARK
 
 
-def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+def derive(
+    problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> Derived:
     spec, data = problem.spec, problem.data
     assert isinstance(spec, MonthlySpec) and isinstance(data, Histories)
     figures = _descriptives(problem)
@@ -27,7 +30,9 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
             quantities["rho", equation] = sd / np.sqrt(1 + sd**2)
     tables = typical_tables(spec, data)
     typical = Typical.from_tables(spec, tables)
-    tables |= {"seasons": typical.seasons(draws), "birth_months": _birth_months(data)}
+    cohort, _ = typical.cohort(spec.scenarios.get(BENCHMARK, MonthlyScenario()))
+    of_cohort = added.in_intercepts(draws, added.typical(at_means=True) | dict(cohort.covariates))
+    tables |= {"seasons": typical.seasons(of_cohort), "birth_months": _birth_months(data)}
     quantities["births_share", "February to May"] = np.array([tables["birth_months"]["share"][1:5].sum()])
     if RAIN in tables:
         tables["seasonal_rain"] = _seasonal_rain(typical, tables[RAIN])
@@ -35,7 +40,9 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
             with np.errstate(all="ignore"):
                 correlation = np.corrcoef(curve["level"], tables["seasonal_rain"]["mm"])[0, 1]
             quantities["corr_with_rain", str(outcome)] = np.array([correlation])
-    return Derived(quantities, tables)
+    return Derived(
+        quantities, tables, (), ["seasons", *(key for key in quantities if key[0] == "corr_with_rain")]
+    )
 
 
 def _birth_months(data: Histories) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import suggest
+from bayes_fertility.families.added import with_intercepts
 from bayes_fertility.families.monthly.parts.cohort import SIMULATED_WOMEN, Cohort, exact_chain
 from bayes_fertility.families.monthly.parts.sample import covariates, setting_of, usable
 from bayes_fertility.families.monthly.parts.typical import Typical, typical_tables
@@ -142,11 +143,18 @@ class CohortSimulator:
             cohort = replace(cohort, rain=cohort.rain.with_log(cohort.rain_row, dates, values))
         return cohort
 
+    def women(self, scenario: MonthlyScenario) -> pd.DataFrame:
+        cohort, _ = self._typical.cohort(scenario.model_copy(update={"set": {}}))
+        return pd.DataFrame(dict(cohort.covariates), index=[0])
+
     def run(self, worlds: Sequence[World], rng: np.random.Generator) -> np.ndarray:
         seeds = rng.integers(2**32, size=len(worlds[0].draws))
         result = np.full((len(worlds), len(seeds), 3, len(OUTCOMES), 1 + LONGEST), np.nan)
-        for (scenario, draws), out in zip(worlds, result, strict=True):
-            cohort = self._cohort(scenario)
+        for (scenario, own, added), out in zip(worlds, result, strict=True):
+            cohort, draws = (
+                self._cohort(scenario),
+                with_intercepts(own, {k: x[:, 0] for k, x in added.items()}),
+            )
             halves = np.array([cohort.outcomes(draws.iloc[i], seed) for i, seed in enumerate(seeds)])
             monthly = np.concatenate([halves.mean(axis=1, keepdims=True), halves], axis=1)
             births, deaths = np.concatenate([monthly.sum(axis=-1, keepdims=True), monthly], -1).transpose(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.monthly.parts.process import Children, LifeProcess
 from bayes_fertility.families.monthly.parts.sample import (
     OUTCOMES,
@@ -33,20 +34,31 @@ def children_of(spec: MonthlySpec, data: Histories) -> Children:
 
 
 def _with_new_births(
-    spec: MonthlySpec, data: Histories, children: Children, parameters: pd.Series, rng: np.random.Generator
+    spec: MonthlySpec,
+    data: Histories,
+    children: Children,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> Histories:
     setting, _ = setting_of(spec, data)
-    effects = draw_effects(spec.effect_structure, parameters, setting.women, rng)
+    effects = draw_effects(spec.effect_structure, parameters, setting.women, rng, added)
     births = LifeProcess(spec, setting, children, parameters, effects).lives(rng).set_index("woman")
     women = data.mothers()
     women = women.drop(columns=[name for name in {*OUTCOMES, *births.columns} if name in women])
     return data.with_table(Histories.from_table(women.join(births)).table)
 
 
-def replicate(spec: MonthlySpec, data: Data, parameters: pd.Series, rng: np.random.Generator) -> Data:
+def replicate(
+    spec: MonthlySpec,
+    data: Data,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
+) -> Data:
     """New lives for the same women, with exact dates, and with no death from `death_before` months on."""
     spec, data = usable(spec, data)
-    drawn = _with_new_births(spec, data, children_of(spec, data), parameters, rng)
+    drawn = _with_new_births(spec, data, children_of(spec, data), parameters, rng, added)
     table = drawn.table if "female" in data.table else drawn.table.drop(columns="female")
     return replace(drawn, table=table, more=None)
 

@@ -7,6 +7,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Problem
 from bayes_fertility.families.sequence.parts.curves import interval_curves
 from bayes_fertility.families.sequence.parts.marginal_effects import marginal_effects, split_persistence
@@ -39,7 +40,9 @@ _RETIRED = (
 )
 
 
-def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
+def derive(
+    problem: Problem, point: pd.Series, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> Derived:
     spec, data = problem.spec, problem.data
     assert isinstance(spec, SequenceSpec) and isinstance(data, Histories)
     births = birth_variables(data, spec.death_before, whole_years=spec.whole_years)
@@ -48,13 +51,16 @@ def derive(problem: Problem, point: pd.Series, draws: pd.DataFrame) -> Derived:
         sample.get("mean(died|previous_died)", np.nan) - sample.get("mean(died|previous_survived)", np.nan)
     )
     quantities = {("sample", term): np.array([value]) for term, value in sample.items()}
-    quantities |= marginal_effects(spec, births, draws)
-    quantities |= split_persistence(spec, births, draws, raw)
+    predicted = marginal_effects(spec, births, draws, added) | split_persistence(
+        spec, births, draws, raw, added
+    )
+    turning = turning_points(spec, births, draws)
+    quantities |= predicted
     quantities |= effect_totals(problem.effects, draws)
     quantities |= variance_shares(spec, quantities, draws)
-    quantities |= turning_points(spec, births, draws)
+    quantities |= turning
     retired = spec.published is not None and bool(spec.published.benchmark_probability)
-    return Derived(quantities, interval_curves(births), (_RETIRED,) * retired)
+    return Derived(quantities, interval_curves(births), (_RETIRED,) * retired, [*predicted, *turning])
 
 
 def effect_totals(structure: EffectStructure, draws: pd.DataFrame) -> dict[Key, np.ndarray]:

@@ -47,10 +47,10 @@ class HistorySimulator:
         self, spec: SequenceSpec, data: Histories, tables: Mapping[str, Any], weighted: bool
     ) -> None:
         self.spec, self.structure = spec, spec.effect_structure
-        self.women, self.female = first_births(data), share_of_girls(data)
-        self.weights = self.women["weight"].to_numpy(float) if weighted else np.ones(len(self.women))
-        self.batch = int(np.clip(ROWS // len(self.women), 1, 25))
-        require_simulable(spec, self.women)
+        self._women, self.female = first_births(data), share_of_girls(data)
+        self.weights = self._women["weight"].to_numpy(float) if weighted else np.ones(len(self._women))
+        self.batch = int(np.clip(ROWS // len(self._women), 1, 25))
+        require_simulable(spec, self._women)
         per_mother = data.table.groupby("mother", observed=True)
         self.notices = [
             f'"{name}" differs between a mother\'s births. Every simulated birth has the value of her first.'
@@ -60,21 +60,25 @@ class HistorySimulator:
         self._processes: dict[str, HistoryProcess] = {}
         self._lock = threading.Lock()
 
+    def women(self, scenario: SequenceScenario) -> pd.DataFrame:
+        return self._women
+
     def tables(self, draws: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return {}
 
     def run(self, worlds: Sequence[World], rng: np.random.Generator) -> np.ndarray:
         """Each mother draws her own cluster effect too: expectations stay the same, with less noise."""
-        count, mothers = len(worlds[0].draws), len(self.women)
+        count, mothers = len(worlds[0].draws), len(self._women)
         factors = rng.standard_normal((count, len(LEVELS) * len(self.structure.equations), mothers))
         noise = Noise(count * mothers, self.spec.mortality_errors == "logit", rng)
         results = []
-        for scenario, draws in worlds:
+        for scenario, draws, added in worlds:
             rows = [dict(zip(draws.columns, row, strict=True)) for row in draws.to_numpy()]
             loadings = [np.hstack([self.structure.loadings(row, level) for level in LEVELS]) for row in rows]
             effects = dict(
                 zip(self.structure.rows, (np.array(loadings) @ factors).swapaxes(0, 1), strict=True)
             )
+            effects |= {name: effects[name] + values for name, values in added.items()}
             tally = Tally(count, self.weights)
             for step in self._process(scenario, draws.columns).births(draws, effects, noise):
                 tally.add(step)
@@ -85,7 +89,7 @@ class HistorySimulator:
         name = scenario.model_dump_json(include={"see", "set", "min_interval", *scenario.SETTINGS})
         with self._lock:
             if name not in self._processes:
-                self._processes[name] = HistoryProcess(self.spec, self.women, keys, self.female, scenario)
+                self._processes[name] = HistoryProcess(self.spec, self._women, keys, self.female, scenario)
             return self._processes[name]
 
     def problems(self, scenario: SequenceScenario, spec: SequenceSpec) -> list[str]:
@@ -122,10 +126,10 @@ class HistorySimulator:
         """Why a variable can't take a value. An expression may use covariates and the ``changing`` names."""
         if name in FOLLOW_FROM:
             return None if value in (0, 1) else f"must be 0 or 1, not {value!r}"
-        if name not in CHANGING and name not in self.women:
+        if name not in CHANGING and name not in self._women:
             return None  # the data lacks it, so the fitted model does
-        if name not in CHANGING and not pd.api.types.is_numeric_dtype(self.women[name]):
-            levels = list(self.women[name].dropna().unique())
+        if name not in CHANGING and not pd.api.types.is_numeric_dtype(self._women[name]):
+            levels = list(self._women[name].dropna().unique())
             return (
                 None if value in levels else f'there is no category "{value}"; {suggest(str(value), levels)}'
             )
@@ -133,7 +137,7 @@ class HistorySimulator:
             needed = Expression(value).variables if isinstance(value, str) else frozenset()
         except SpecError as error:
             return str(error)
-        known = changing | (set(self.women.select_dtypes(["number", "bool"])) - CHANGING)
+        known = changing | (set(self._women.select_dtypes(["number", "bool"])) - CHANGING)
         unknown = min(needed - known, default=None)
         return (
             unknown

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.population import draw_effects, draw_first_births, draw_women, sample_size
 from bayes_fertility.families.sequence.parts.predictors import CHANGING
 from bayes_fertility.families.sequence.parts.process import HistoryProcess, Noise
@@ -32,11 +33,15 @@ def simulate(
 
 
 def replicate(
-    spec: SequenceSpec, data: Histories, parameters: pd.Series, rng: np.random.Generator
+    spec: SequenceSpec,
+    data: Histories,
+    parameters: pd.Series,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> Histories:
     """New histories for the same mothers, from their first births to the end of their observation."""
     women = first_births(data)
-    table = _recorded(spec, women, parameters, share_of_girls(data), rng)
+    table = _recorded(spec, women, parameters, share_of_girls(data), rng, added)
     absent = [name for name in ("female", "sterilised") if name in table and name not in data.table]
     return data.with_table(Histories.from_table(table.drop(columns=absent)).table)
 
@@ -59,12 +64,18 @@ def share_of_girls(data: Histories) -> float:
 
 
 def _recorded(
-    spec: SequenceSpec, women: pd.DataFrame, parameters: pd.Series, female: float, rng: np.random.Generator
+    spec: SequenceSpec,
+    women: pd.DataFrame,
+    parameters: pd.Series,
+    female: float,
+    rng: np.random.Generator,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> pd.DataFrame:
     """A births table. A mother who has decided to stop is sterilised with probability kappa."""
     require_simulable(spec, women)
     effects = {
-        name: a[None] for name, a in draw_effects(spec.effect_structure, parameters, women, rng).items()
+        name: a[None]
+        for name, a in draw_effects(spec.effect_structure, parameters, women, rng, added).items()
     }
     process = HistoryProcess(spec, women, parameters.index, female, AS_OBSERVED)
     noise = Noise(len(women), spec.mortality_errors == "logit", rng)

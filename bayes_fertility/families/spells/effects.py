@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.spells.intervals import variables_of
 from bayes_fertility.families.spells.spec import SpellsSpec
 from bayes_fertility.histories import Spells
@@ -24,13 +25,15 @@ def shared_tables(
     point: pd.Series,
     draws: pd.DataFrame,
     kind: str,
+    added: AddedTerms,
     also: Iterable[str] = (),
 ) -> dict[str, pd.DataFrame]:
     """A fit's first tables. ``kind`` names the interval's ratio, and ``also`` any further variables."""
+    median = typical(spec, spells)
     return {
         "ratios": ratio_table(point, draws, {"interval": kind, "stopping": "odds ratio"}),
-        "typical": typical(spec, spells),
-        "covariates": covariate_table(spec, spells, also),
+        "typical": median.assign(**{name: x for name, x in added.typical().items() if name not in median}),
+        "covariates": covariate_table(spec, spells, [*also, *added.columns]),
     }
 
 
@@ -51,12 +54,13 @@ def typical(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
     return pd.DataFrame(row, index=[0])
 
 
-def profile_frame(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
+def profile_frame(spec: SpellsSpec, spells: Spells, added: AddedTerms = NOTHING_ADDED) -> pd.DataFrame:
     """One row per profile, indexed by its name.
 
     A profile that sets a variable which this model lacks is left out: it would only repeat another.
+    So is one at which an added term has no value.
     """
-    median = typical(spec, spells).iloc[0].to_dict()
+    median = added.typical() | typical(spec, spells).iloc[0].to_dict()
     usable = {name: values for name, values in spec.profiles.items() if set(values) <= set(median)}
     problems = []
     for name, values in usable.items():
@@ -70,6 +74,7 @@ def profile_frame(spec: SpellsSpec, spells: Spells) -> pd.DataFrame:
                 problems.append(f'profiles.{name}: "{variable}" has no category "{value}"; {hint}')
     if problems:
         raise SpecError.listing(spec.name, problems)
+    usable = {name: values for name, values in usable.items() if not added.obstacle(median, values)}
     rows = [median | values for values in usable.values()]
     return pd.DataFrame(rows, index=list(usable), columns=list(median))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy.integrate import trapezoid
 from scipy.interpolate import PchipInterpolator
 from scipy.special import softmax
 
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.spells.intervals import bounds
 from bayes_fertility.spec.parameters import LEVELS, EffectStructure, lower_factor
 
@@ -24,9 +25,12 @@ class Curves(Protocol):
     @property
     def stopping(self) -> np.ndarray: ...
 
-    def moved(self, interval: np.ndarray | float, stopping: np.ndarray | float = 0.0) -> "Curves": ...
+    def moved(self, interval: np.ndarray | float, stopping: np.ndarray | float = 0.0) -> Self: ...
 
     def log_survival(self, months: np.ndarray | float) -> np.ndarray: ...
+
+
+AnyCurves = TypeVar("AnyCurves", bound=Curves)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,11 @@ class Mixture:
 
     def applied(self, curves: Curves) -> Iterator[Curves]:
         return (curves.moved(*effect[..., None]) for effect in self.effects)
+
+
+def with_added(curves: AnyCurves, added: AddedTerms, frame: pd.DataFrame) -> AnyCurves:
+    """The curves of the rows of ``frame``, moved by the terms that a user's model adds."""
+    return curves.moved(added.at("interval", frame), added.at("stopping", frame)) if added else curves
 
 
 def spell_log_chances(curves: Curves, table: pd.DataFrame) -> np.ndarray:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import DataError
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.fits import folder, netcdf
 from bayes_fertility.inference.fits.compatibility import let_arviz_read_trees
@@ -40,7 +41,7 @@ class Fit:
     tables: dict[str, pd.DataFrame]
     notices: tuple[str, ...]
     run: dict[str, Any]
-    # (draws, mothers), only for a model with added terms. It describes single women, so it is never saved.
+    # (draws, mothers), only if the model changed a predictor. It describes single women, so is never saved.
     mother_log_likelihood: np.ndarray | None = None
 
     @property
@@ -66,6 +67,29 @@ class Fit:
     def draws(self) -> pd.DataFrame:
         """A column per equation and term. By maximum likelihood, from the normal approximation."""
         return draws_of(self.tree, list(self.point.index))
+
+    @cached_property
+    def added_terms(self) -> AddedTerms:
+        """What a user's model adds to the spec's predictors for each mother, over `draws`."""
+        return AddedTerms.in_tree(self.tree, centred=self.spec.PARTIAL_LIKELIHOOD)
+
+    @property
+    def changes(self) -> list[str]:
+        """How the fitted model differs from its spec's, in words. Empty unless the model was a user's."""
+        unrecorded = ["it was extended in a way that wasn't recorded"] * bool(self.run.get("extended"))
+        return list(self.run.get("model_changes", unrecorded))
+
+    @property
+    def unfollowed(self) -> str | None:
+        """Why new outcomes can't be simulated from this fit, if they can't."""
+        if changed := self.run.get("changed_predictors"):
+            return (
+                f"its model adds to the predictor of {' and '.join(changed)} something that differs between "
+                "a mother's own rows, and so has no value at a birth that wasn't observed"
+            )
+        if self.run.get("extended") and "added_terms" not in self.run:
+            return "its model was extended in Python, and the release that saved it kept no record of how"
+        return None
 
     @property
     def verdict(self) -> str:
@@ -98,7 +122,10 @@ class Fit:
         return self.converged and not self.faults
 
     def require_sound(self, results: str) -> None:
-        """Refuse to compute ``results``, such as "scenarios", from estimates that are at no maximum."""
+        """Refuse to compute ``results``, such as "scenarios", from estimates that can't give them."""
+        if self.unfollowed:
+            remedy = "Write that term in the spec's formula" if "added_terms" in self.run else "Fit it again"
+            raise DataError(f"This fit of {self.spec.label} gives no {results}: {self.unfollowed}. {remedy}.")
         if self.faults:
             raise DataError(
                 f"The fit of {self.spec.label} to {self.run['source']} has not converged to a maximum, so it "

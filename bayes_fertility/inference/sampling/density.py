@@ -4,7 +4,7 @@ import copy
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from bayes_fertility.blocks.parameters import variable_name
 from bayes_fertility.blocks.sample import CLUSTER_DIM, MOTHER_DIM, Tuning
 from bayes_fertility.families.base import Inputs, Kernel
 from bayes_fertility.families.likelihood import Likelihood
-from bayes_fertility.inference.added_terms import find_added
+from bayes_fertility.inference.added_terms import Residuals, find_added
 from bayes_fertility.inference.anatomy import Anatomy, State
 from bayes_fertility.inference.clusters import approximate
 from bayes_fertility.inference.ml.laplace import Laplace
@@ -36,7 +36,7 @@ class Recorded:
     values: np.ndarray  # the outputs, end to end
     log_priors: np.ndarray  # of each variable above the effects
     cluster_effects: np.ndarray
-    added: np.ndarray  # the groups of the added terms, end to end
+    added: np.ndarray  # the parts of the added terms, end to end
     per_mother: np.ndarray  # her log-likelihood, if the model's changes make it impossible to rebuild later
 
 
@@ -100,7 +100,18 @@ class Density:
         seen = [self._state_and_predictors(position) for position in self._probes]
         anatomy.require_reportable(seen[0][0])
         residuals = [anatomy.residuals(*each) for each in seen]
-        self.added, self.varying = find_added(residuals, sample.mother_index, len(sample.problem.mothers))
+
+        @cache
+        def moves() -> list[tuple[int, Residuals]]:
+            found = []
+            for where, _ in self._pieces:
+                position = self._probes[0].copy()
+                position[where] = self._probes[1, where]
+                moved = anatomy.residuals(*self._state_and_predictors(position))
+                found.append((where.stop - where.start, {k: moved[k] - residuals[0][k] for k in moved}))
+            return found
+
+        self.added, self.varying = find_added(sample.problem, residuals, moves)
 
         self.outputs = [
             Output(name, (len(terms),), {f"{name}_term": terms})
@@ -170,7 +181,7 @@ class Density:
         added, per_mother = [np.zeros(0)], np.zeros(0)
         if self.added:
             residuals = self.anatomy.residuals(*self._state_and_predictors(position))
-            added = [residuals[name][term.example] for name, term in self.added.items()]
+            added = [term.read(residuals[name]) for name, term in self.added.items()]
         if self.varying and self.marginal and not self.likelihood.problem.samples_mothers:
             kernel: Kernel = self.tuning.kernel
             per_mother = kernel(self.inputs(position)).per_mother

@@ -1,6 +1,7 @@
 """NUTS, from a model's density to labelled draws, their summary and a verdict."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ import xarray as xr
 from bayes_fertility.blocks.priors import Priors
 from bayes_fertility.common.display import some_of
 from bayes_fertility.common.progress import Progress
+from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import quadrature
+from bayes_fertility.inference.changes import changes_of
 from bayes_fertility.inference.estimates import Estimation
 from bayes_fertility.inference.ml import maximum
 from bayes_fertility.inference.sampling import convergence
@@ -55,6 +58,8 @@ def by_nuts(
     moments = {"mean": values.mean((0, 1)), "sd": values.std((0, 1), ddof=1), "lower": lower, "upper": upper}
     summary = pd.DataFrame(moments, index=keys).join(table)
 
+    held = [key for key, varies in zip(keys, density.varies, strict=True) if not varies]
+    changes = [] if of_spec else changes_of(anatomy, _added(density, trace), density.varying, held)
     extended = bool(density.added or density.varying or anatomy.users_variables)
     unknown = density.varying or likelihood.problem.samples_mothers
     quadrature_used = {"rule": likelihood.kernel.rule, "error": sizing.error, "steps": list(sizing.steps)}
@@ -63,6 +68,7 @@ def by_nuts(
         "extended": extended,
         "added_terms": list(density.added),
         "changed_predictors": density.varying,
+        "model_changes": changes,
         "draws": len(trace),
         "divergences": trace.divergences,
         "min_ess_bulk": summary["ess_bulk"].min(),
@@ -84,20 +90,16 @@ def by_nuts(
     return Estimation(idata, summary, run, failures, notices, per_mother, anatomy.priors(of_spec))
 
 
-def _added(density: Density, trace: Trace) -> dict[str, np.ndarray]:
-    """By equation, each group's added term: (chains, draws, groups)."""
-    ends = np.cumsum([len(term.example) for term in density.added.values()])
-    return dict(
-        zip(density.added, np.split(trace.arrays["added"], ends[:-1].astype(int), axis=2), strict=False)
-    )
+def _added(density: Density, trace: Trace) -> AddedTerms:
+    ends = np.cumsum([len(found.rows) for found in density.added.values()], dtype=int)
+    parts = np.split(np.concatenate(trace.arrays["added"]).astype(float), ends[:-1], axis=1)
+    terms = zip(density.added.items(), parts, strict=False)
+    return AddedTerms({name: replace(found.term, values=values) for (name, found), values in terms})
 
 
 def _mean_offsets(density: Density, trace: Trace) -> dict[str, np.ndarray]:
-    index = density.anatomy.sample.mother_index
-    return {
-        name: values.mean(axis=(0, 1), dtype=float)[density.added[name].group[index[name]]]
-        for name, values in _added(density, trace).items()
-    }
+    problem = density.likelihood.problem
+    return next(problem.offsets(_added(density, trace).at_mean().of_mothers(problem.mothers)))
 
 
 def _add_groups(idata: xr.DataTree, density: Density, trace: Trace, seed: int) -> None:
@@ -113,11 +115,7 @@ def _add_groups(idata: xr.DataTree, density: Density, trace: Trace, seed: int) -
         drawn = draw_priors(density.anatomy, PRIOR_DRAWS, np.random.default_rng([seed, 0]), users)
         idata["prior"] = labelled(drawn[None], density.outputs)
     if added := _added(density, trace):
-        groups = {name: (("chain", "draw", f"{name}_group"), values) for name, values in added.items()}
-        groups |= {
-            f"{name}_group_of": ("mother_position", term.group) for name, term in density.added.items()
-        }
-        idata["added_terms"] = xr.Dataset(groups)
+        idata["added_terms"] = added.to_dataset(len(log_priors))
 
 
 def _log_likelihood(surface: maximum.Surface, point: np.ndarray, unsized: bool) -> float:

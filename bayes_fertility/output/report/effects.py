@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayes_fertility.common.display import some_of
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.report.contrasts import Contrast, change, contrasts
 from bayes_fertility.spec.base import Scale
@@ -30,8 +31,23 @@ def effects(fit: Fit) -> list[EffectsInWords]:
     for equation, scale in fit.spec.scales().items():
         if equation in fit.spec.equations:
             sentences = (_marginal if scale.marginal else _ratios)(fit, equation, scale)
-            found.append(EffectsInWords(equation, scale.heading, _context(fit, equation, scale), sentences))
+            context = _context(fit, equation, scale)
+            if partial := [] if scale.marginal else _partial(fit, equation):
+                sentences = {term: text for term, text in sentences.items() if term not in partial}
+                context.append(
+                    f"No effect is given for {some_of(partial)}: the model was changed in Python, so that a "
+                    "coefficient may be only a part of it."
+                )
+            found.append(EffectsInWords(equation, scale.heading, context, sentences))
     return found
+
+
+def _partial(fit: Fit, equation: str) -> list[str]:
+    """The terms whose variables may also act through what a user's model adds to the equation."""
+    terms, added = [c.term for c in _contrasts(fit, equation)], fit.added_terms.terms.get(equation)
+    if fit.unfollowed and equation in fit.run.get("changed_predictors", [equation]):
+        return terms
+    return [t for t in terms if added and added.uses(fit.spec.formulas[equation].column(t).variables)]
 
 
 def main_terms(fit: Fit) -> list[Key]:

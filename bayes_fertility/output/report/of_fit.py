@@ -81,8 +81,8 @@ def model(fit: Fit) -> Iterator[Block]:
     if fit.method == "ml":
         yield Text("Maximum likelihood uses no priors.")
     yield Table("priors", "Priors", fit.tables.get("priors", pd.DataFrame()))
-    if fit.run.get("extended"):
-        yield Text("The model was extended in Python. What was added, and its priors, is not shown.", "note")
+    if fit.changes:
+        yield Text(f"The model was changed in Python: {'; '.join(fit.changes)}.", "note")
 
 
 def estimates(fit: Fit) -> Iterator[Block]:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.hazards.parts.outcomes import Outcomes
 from bayes_fertility.families.hazards.spec import MAY_BE_ABSENT, OF_HISTORIES, HazardsSpec
 from bayes_fertility.histories import Episodes
@@ -64,14 +65,17 @@ def episode_outcomes(table: pd.DataFrame) -> Outcomes:
     return Outcomes(pd.factorize(table["mother"])[0], time, event.astype(float), event)
 
 
-def expected_events(spec: HazardsSpec, table: pd.DataFrame, parameters: pd.Series) -> np.ndarray:
+def expected_events(
+    spec: HazardsSpec, table: pd.DataFrame, parameters: pd.Series, added: AddedTerms = NOTHING_ADDED
+) -> np.ndarray:
     """Each episode's cumulative hazard, given what its mother's earlier rows say of her frailty.
 
     When follow-up would have ended without an event is unknown, so an episode can't be lived again. But
     events less these hazards add up to noise of Poisson variance, in any group that the past defines.
     """
     ((name, formula),) = spec.formulas.items()
-    hazard = np.exp(formula.predict(parameters[name], table)) * (table["stop"] - table["start"]).to_numpy()
+    eta = formula.predict(parameters[name], table) + added.at(name, table)[0]
+    hazard = np.exp(eta) * (table["stop"] - table["start"]).to_numpy()
     own = pd.DataFrame({"hazard": hazard, "events": table["event"].to_numpy(float)})
     before, events = (own.groupby(table["mother"].to_numpy()).cumsum() - own).to_numpy().T
     sd = np.hypot(*(parameters.get((level, f"sd({name})"), 0.0) for level in LEVELS))

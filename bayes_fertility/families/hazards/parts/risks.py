@@ -28,8 +28,14 @@ class StandardChildren:
     the distribution of those that follow a living child.
     """
 
-    def __init__(self, sample: Sample, weights: np.ndarray, parameters: pd.DataFrame) -> None:
-        """``weights`` are the children's. Every risk has a row for each row of ``parameters``."""
+    def __init__(
+        self, sample: Sample, weights: np.ndarray, parameters: pd.DataFrame, added: np.ndarray | None = None
+    ) -> None:
+        """``weights`` are the children's. Every risk has a row for each row of ``parameters``.
+
+        ``added`` is what a user's model adds to the predictor, by such a row and mother.
+        """
+        self._added = (np.zeros((1, len(sample.setting.mothers))) if added is None else added).T
         self.sample, self.formula = sample, sample.spec.formulas["death"]
         children, end = sample.children, sample.setting.end[sample.children.mother]
         self._columns = self.formula.columns(parameters["death"].columns)
@@ -43,6 +49,7 @@ class StandardChildren:
         )
         at_birth = death_rows(sample.setting, children, known, children.born[known])
         risk = self._matrix(at_birth.frame, len(known)) @ self._coefficients.mean(axis=0)
+        risk += self._added.mean(axis=1)[children.mother[known]]
         ordered = known[np.lexsort((risk, np.nan_to_num(children.preceding_interval[known]) // 12))]
         places = (np.arange(CHILDREN) + 0.5) / CHILDREN * weights[known].sum()
         self.rows = ordered[np.searchsorted(weights[ordered].cumsum(), places)] if len(known) else known
@@ -70,7 +77,8 @@ class StandardChildren:
         rows = death_rows(self.sample.setting, children, followed, born + max(ages) - 1, sibling)
         if preceding is not None:
             rows.frame["preceding_interval"] = np.broadcast_to(preceding, len(born))[rows.spell].astype(float)
-        hazard = np.exp(np.minimum(self._matrix(rows.frame, len(rows.spell)) @ self._coefficients.T, 10.0))
+        eta = self._matrix(rows.frame, len(rows.spell)) @ self._coefficients.T
+        hazard = np.exp(np.minimum(eta + self._added[children.mother[followed]][rows.spell], 10.0))
         starts, (z, weights) = np.flatnonzero(np.diff(rows.spell, prepend=-1)), gauss_hermite(_NODES)
         risks = []
         for age in ages:

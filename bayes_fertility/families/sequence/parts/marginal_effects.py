@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_fertility.families.added import NOTHING_ADDED, AddedTerm, AddedTerms
+from bayes_fertility.families.sequence.parts.predictors import CHANGING
 from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.spec.formula import Column
 from bayes_fertility.spec.groups import AVERAGE_GROUP
@@ -35,11 +37,20 @@ class Benchmark:
     switches: dict[str, dict[str, Any]]  # by dummy or category: the values that switch it on
     steps: dict[str, float]  # by other variable: the half-width of a central difference
     shift: np.ndarray | float = 0.0  # added to the predictor
+    added: AddedTerm | None = None  # by a user's model
 
     def predictor(self, changes: dict[str, Any] | None = None) -> np.ndarray:
         frame = {name: np.array([value]) for name, value in (self.child | (changes or {})).items()}
         row = [np.ravel(column.evaluate(frame))[0] for column in self.columns.values()]
-        return self.coefficients @ row + self.shift
+        return self.coefficients @ row + self.shift + self._added(changes or {})
+
+    def _added(self, changes: dict[str, Any]) -> np.ndarray | float:
+        """NaN if the term can't follow the changes."""
+        if self.added is None:
+            return 0.0
+        before, after = (pd.DataFrame(child, index=[0]) for child in (self.child, self.child | changes))
+        names = [name for name in changes if name not in CHANGING]
+        return np.nan if self.added.obstacle(before, after, names) else self.added.at(after)[:, 0]
 
     def among(self, peers: pd.DataFrame) -> "Benchmark":
         """The same child, with each term in the averaged variables at its own mean over ``peers``."""
@@ -68,7 +79,12 @@ class Benchmark:
 
 
 def benchmark(
-    spec: SequenceSpec, equation: str, births: pd.DataFrame, draws: pd.DataFrame, order: int
+    spec: SequenceSpec,
+    equation: str,
+    births: pd.DataFrame,
+    draws: pd.DataFrame,
+    order: int,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> Benchmark:
     formula = spec.formulas[equation]
     columns = formula.columns(draws[equation].columns)
@@ -76,7 +92,12 @@ def benchmark(
     child, switches = _categories(columns, births)
     child |= dict.fromkeys(formula.variables - formula.covariates, AVERAGE_GROUP)
     steps = {}
-    for name in sorted(formula.variables - set(child)):
+    term = added.terms.get(equation)
+    if term is not None:  # it has no slope in the key of a table
+        child = {
+            name: value for name, value in term.typical.items() if term.keys and name not in formula.variables
+        } | child
+    for name in sorted(formula.variables.union(term.means if term else ()) - set(child)):
         values = births[name].dropna()
         if not pd.api.types.is_numeric_dtype(values):
             child[name] = values.mode().iloc[0]
@@ -91,7 +112,7 @@ def benchmark(
     logit = equation == "mortality" and spec.mortality_errors == "logit"
     coefficients = draws[equation][list(columns)].to_numpy()
     errors = stats.logistic if logit else stats.norm
-    return Benchmark(columns, coefficients, errors, child, switches, steps).among(peers)
+    return Benchmark(columns, coefficients, errors, child, switches, steps, added=term).among(peers)
 
 
 def _categories(columns: dict[str, Column], births: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -116,11 +137,13 @@ def _order(spec: SequenceSpec, equation: str) -> int:
     return max(order, 2) if equation == "mortality" else order
 
 
-def marginal_effects(spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFrame) -> dict[Key, np.ndarray]:
+def marginal_effects(
+    spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFrame, added: AddedTerms = NOTHING_ADDED
+) -> dict[Key, np.ndarray]:
     """The change in probability when a dummy or category is switched on, and the slope in other variables."""
     quantities: dict[Key, np.ndarray] = {}
     for equation in [name for name in ("mortality", "continuation") if name in spec.equations]:
-        at = benchmark(spec, equation, births, draws, _order(spec, equation))
+        at = benchmark(spec, equation, births, draws, _order(spec, equation), added)
         effects = {"probability": at.probability()}
         effects |= {name: at.switch(name) for name in at.switches}
         effects |= {LOG_INTERVAL if name == INTERVAL else name: at.slope(name) for name in at.steps}
@@ -131,7 +154,11 @@ def marginal_effects(spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFra
 
 
 def split_persistence(
-    spec: SequenceSpec, births: pd.DataFrame, draws: pd.DataFrame, raw: float
+    spec: SequenceSpec,
+    births: pd.DataFrame,
+    draws: pd.DataFrame,
+    raw: float,
+    added: AddedTerms = NOTHING_ADDED,
 ) -> dict[Key, np.ndarray]:
     """How much of ``raw``, the extra risk in the data after a sibling's death, that death causes.
 
@@ -139,7 +166,7 @@ def split_persistence(
     the change in the log interval after a death. The rest is heterogeneity. ``raw`` is taken as known.
     """
     order = _order(spec, "mortality")
-    mortality = benchmark(spec, "mortality", births, draws, order)
+    mortality = benchmark(spec, "mortality", births, draws, order, added)
     interval = benchmark(spec, "interval", births, draws, order - 1)
     direct = through_interval = np.zeros(len(draws))
     if "previous_died" in mortality.switches:
