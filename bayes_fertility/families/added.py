@@ -35,7 +35,7 @@ class AddedTerm:
 
     values: np.ndarray  # (draws, parts): the intercept and the slopes, or the table's distinct values
     typical: Mapping[str, Any]  # by column, but for the `UNITS`: its median or its commonest category
-    depends: list[str] | None  # every column that it is known to depend on; None if that can't be told
+    depends: list[str]  # every column that it depends on or, where that can't be told, may
     means: Mapping[str, float] = field(default_factory=dict)  # of a linear term's columns
     keys: Mapping[str, list[str]] = field(default_factory=dict)  # of a table: by column, each row's label
     part: list[int] = field(default_factory=list)  # and each row's place in `values`
@@ -75,14 +75,13 @@ class AddedTerm:
 
     def uses(self, names: Iterable[str]) -> list[str]:
         """Those of ``names`` on which it depends, or may."""
-        return [name for name in names if self.depends is None or name in self.depends]
+        return [name for name in names if name in self.depends]
 
     def obstacle(self, before: pd.DataFrame, after: pd.DataFrame, names: Iterable[str]) -> str | None:
         """Why it can't follow women through a change in the columns ``names``, if it can't."""
         used = self.uses(names)
         if hidden := [name for name in used if name not in self.columns]:
-            depends = "may depend" if self.depends is None else "depends"
-            return f"{self.in_words()} and {depends} on {' and '.join(hidden)}, so it can't follow a change"
+            return f"{self.in_words()} and may depend on {' and '.join(hidden)}, so it can't follow a change"
         known = self.knows(after)
         if used and (not known.any() or (self.knows(before) & ~known).any()):
             return f"{self.in_words()} in the data, and none for the values asked for"

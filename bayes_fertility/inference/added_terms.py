@@ -49,12 +49,17 @@ def find_added(
             varying.append(name)
             continue
         women, own = (
-            _columns_of_mothers(problem).iloc[present],
+            _columns_of_mothers(problem),
             [(n, move[name][first]) for n, move in moves()],
         )
-        found = _described(women, values[first], [(n, x) for n, x in own if np.abs(x).max() > _NEGLIGIBLE])
+        found = _described(
+            women.iloc[present], values[first], [(n, x) for n, x in own if np.abs(x).max() > _NEGLIGIBLE]
+        )
         typical = {c: _typical(problem.data.table[c]) for c in found.term.columns if c not in UNITS}
-        added[name] = replace(found, term=replace(found.term, typical=typical), rows=first[found.rows])
+        term = replace(
+            found.term, typical=typical, means={c: float(women[c].mean()) for c in found.term.means}
+        )
+        added[name] = replace(found, term=term, rows=first[found.rows])
     return added, varying
 
 
@@ -79,8 +84,9 @@ def _described(women: pd.DataFrame, values: np.ndarray, moves: list[tuple[int, n
     if (linear := _linear_in(women, values)) is not None:
         x = np.column_stack([np.ones(len(women)), women[linear].to_numpy(float)])
         rows = qr((x / np.abs(x).max(axis=0)).T, mode="r", pivoting=True)[1][: x.shape[1]]
-        means = dict(zip(linear, x.mean(axis=0)[1:].tolist(), strict=True))
-        return FoundTerm(AddedTerm(np.zeros(0), {}, linear, means), rows, np.linalg.inv(x[rows]))
+        return FoundTerm(
+            AddedTerm(np.zeros(0), {}, linear, dict.fromkeys(linear, 0.0)), rows, np.linalg.inv(x[rows])
+        )
     groups = _combined([_alike(column) for column in values.T], len(women))
     codes = {name: pd.factorize(women[name])[0] for name in women}
     parts = [_linear_in(women, move[:, None]) or _keys(codes, _alike(move)) for _, move in moves]
@@ -95,7 +101,7 @@ def _described(women: pd.DataFrame, values: np.ndarray, moves: list[tuple[int, n
         first = np.unique(key, return_index=True)[1]
         keys = {name: list(labels_of(women[name].iloc[first])) for name in columns}
     is_random_effect = any(size >= len(women) for size, _ in moves)
-    depends = columns if None not in parts or is_random_effect else None
+    depends = columns if None not in parts or is_random_effect else list(women)
     part = groups[np.unique(key, return_index=True)[1]].tolist()
     term = AddedTerm(np.zeros(0), {}, depends, keys=keys, part=part, mothers=np.bincount(key).tolist())
     return FoundTerm(term, np.unique(groups, return_index=True)[1])

@@ -15,7 +15,6 @@ import pandas as pd
 from scipy import stats
 
 from bayes_fertility.families.added import NOTHING_ADDED, AddedTerm, AddedTerms
-from bayes_fertility.families.sequence.parts.predictors import CHANGING
 from bayes_fertility.families.sequence.spec import SequenceSpec
 from bayes_fertility.spec.formula import Column
 from bayes_fertility.spec.groups import AVERAGE_GROUP
@@ -49,8 +48,7 @@ class Benchmark:
         if self.added is None:
             return 0.0
         before, after = (pd.DataFrame(child, index=[0]) for child in (self.child, self.child | changes))
-        names = [name for name in changes if name not in CHANGING]
-        return np.nan if self.added.obstacle(before, after, names) else self.added.at(after)[:, 0]
+        return np.nan if self.added.obstacle(before, after, changes) else self.added.at(after)[:, 0]
 
     def among(self, peers: pd.DataFrame) -> "Benchmark":
         """The same child, with each term in the averaged variables at its own mean over ``peers``."""
