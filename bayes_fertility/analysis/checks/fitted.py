@@ -49,11 +49,6 @@ class Fitted:
     def problem(self) -> Problem:
         return self.likelihood.problem
 
-    @property
-    def extended(self) -> bool:
-        """Whether the user added terms that the spec doesn't know of."""
-        return bool(self.fit.run.get("extended"))
-
     @cached_property
     def added(self) -> AddedTerms:
         return self.fit.added_terms.of_mothers(self.problem.mothers)

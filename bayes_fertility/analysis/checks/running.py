@@ -151,7 +151,11 @@ def _own_checks(
     if prior is None:
         sentence = "The priors were not checked: one of them is improper, and can't be drawn from."
         return Checks((*findings, Finding("prior", "warn", sentence)), tuple(notices))
-    if not fitted.extended:
+    if fitted.added or fit.unfollowed:
+        notices.append(
+            "No data were simulated from the priors: the fit has no prior draws of the added terms."
+        )
+    else:
         some = prior[: max(count, fit.spec.REPLICATES)]
         findings.append(prior_predictive(records, some, fit.point, prior_rng, progress))
     if fit.run["weighted"]:
