@@ -27,7 +27,7 @@ def batch(
     variant: Variant = None,
     method: Method = "nuts",
     draws: Draws = None,
-    chains: Chains = 2,
+    chains: Chains = 4,
     seed: Seed = 0,
     weighted: Weighted = False,
     rain: Annotated[

@@ -45,7 +45,7 @@ def fit(
         ),
     ] = "fast",
     draws: Draws = None,
-    chains: Chains = 2,
+    chains: Chains = 4,
     seed: Seed = 0,
     weighted: Weighted = False,
     rain: Annotated[Path | None, typer.Option(metavar="FILE", help="Rain by region and month.")] = None,

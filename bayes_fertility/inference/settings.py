@@ -1,7 +1,10 @@
 """The few choices that a fit takes."""
 
+import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from bayes_fertility.errors import InputError, suggest
@@ -12,11 +15,18 @@ Formulation = Literal["fast", "plain"]
 SamplerName = Literal["builtin", "nutpie", "pymc"]
 PRIOR_DRAWS = 500
 MAX_DRAWS = 8000  # per chain, when the number is left to the sampler
-CHAINS = 2
+CHAINS = 4
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def available_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    """The cores that this process may use, and no more than a container's CPU quota pays for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):  # cgroups 2, then 1
+        with suppress(OSError, ValueError):  # no such file, or a quota of "max"
+            quota, period = map(int, " ".join((cgroup / name).read_text() for name in files).split())
+            if quota > 0 and period > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
 
 
 @dataclass(frozen=True)

@@ -46,8 +46,8 @@ def in_threads(
 
 
 # A fork shares the model and its compiled code at no cost. Windows has none, and macOS's libraries may
-# crash in one.
-FORKS = sys.platform == "linux"
+# crash in one. BAYES_FERTILITY_THREADS=1 gives Linux their threads too.
+FORKS = sys.platform == "linux" and os.environ.get("BAYES_FERTILITY_THREADS", "") in ("", "0")
 
 
 def in_shares(function: Callable[..., None], threads: int, arguments: tuple) -> None:

@@ -102,9 +102,11 @@ class Fit:
             return " ".join(
                 [f"Converged to a maximum, with log-likelihood {run['log_likelihood']:,.3f}.", *doubts]
             )
+        # A fit from before the tails were judged keeps the verdict that it was given.
+        tails = f", tail ESS at least {run['min_ess_tail']:,.0f}" if "min_ess_tail" in run else ""
         return (
-            f"Converged: R-hat at most {run['max_r_hat']:.3f}, bulk ESS at least {run['min_ess_bulk']:,.0f} "
-            f"and no divergences, in {run['chains']} chains of {run['draws']:,} draws."
+            f"Converged: R-hat at most {run['max_r_hat']:.3f}, bulk ESS at least {run['min_ess_bulk']:,.0f}"
+            f"{tails} and no divergences, in {run['chains']} chains of {run['draws']:,} draws."
         )
 
     @cached_property

@@ -27,23 +27,31 @@ class Chains:
     """Every draw has its own random numbers, so none depends on timing, cores or an interruption."""
 
     def __init__(
-        self, density: Density, preconditioner: Preconditioner, settings: Settings, spread: float
+        self,
+        density: Density,
+        preconditioner: Preconditioner,
+        settings: Settings,
+        modes: list[np.ndarray],
+        spread: np.ndarray,
     ) -> None:
-        """The chains start about ``spread`` from the preconditioner's centre, in its own units."""
+        """The chains take the ``modes`` in turn, and start about ``spread`` from them, in whitened units."""
         self.density, self.preconditioner, self.settings = density, preconditioner, settings
-        shape = (settings.chains, len(preconditioner.centre))
-        self.whitened = spread * np.random.default_rng(settings.seed).standard_normal(shape)
+        self.apart = len(modes) > 1  # then each chain's trajectories turn about a centre of its own
+        self.centres = np.array([modes[chain % len(modes)] for chain in range(settings.chains)])
+        noise = np.random.default_rng(settings.seed).standard_normal(self.centres.shape)
+        self.whitened = self.centres + spread * noise
         self.steps = np.full(settings.chains, 0.4)
         self.moves = 0
         self.most_doublings = MOST_DOUBLINGS
         self._stretch = 2
 
-    def change(self, preconditioner: Preconditioner) -> None:
-        """Take another preconditioner, with the chains where they are."""
-        self.whitened = np.array(
-            [preconditioner.place(self.preconditioner.position(y)) for y in self.whitened]
+    def change(self, preconditioner: Preconditioner, middles: np.ndarray) -> None:
+        """Take another preconditioner, with the chains where they are. ``middles`` are their recent means."""
+        self.whitened, middles = (
+            np.array([preconditioner.place(self.preconditioner.position(y)) for y in each])
+            for each in (self.whitened, middles)
         )
-        self.preconditioner = preconditioner
+        self.preconditioner, self.centres = preconditioner, middles * self.apart
 
     def advance(self, draws: int, keep: Keep[Kept], tune: Tuning | None = None) -> Iterator[list[list[Kept]]]:
         """For each stretch, by chain: what ``keep`` makes of each draw."""
@@ -60,16 +68,24 @@ class Chains:
     def _run(
         self, moves: range, first: int, keep: Keep[Kept], tune: Tuning | None, chain: int
     ) -> tuple[np.ndarray, float, list[Kept]]:
-        target, step, kept = partial(self.preconditioner.evaluate, self.density), float(self.steps[chain]), []
+        centre, step, kept = self.centres[chain], float(self.steps[chain]), []
+
+        def target(y: np.ndarray) -> tuple[float, np.ndarray]:
+            return self.preconditioner.evaluate(self.density, centre + y)
+
         with np.errstate(all="ignore"):
-            point = Point.at(target, self.whitened[chain])
+            whitened = self.whitened[chain]
+            point = Point.at(target, whitened - centre)
             for move in moves:
                 rng = np.random.default_rng([self.settings.seed, chain + 1, move])
                 doublings = self._doublings(step, move)
                 point, statistics = transition(target, point, step, doublings, rng)
-                kept.append(keep(point, statistics))
+                whitened = centre + point.position
+                if centre.any():  # so that rounding is the same wherever a stretch ends
+                    point = Point.at(target, whitened - centre)
+                kept.append(keep(Point(whitened, point.value, point.force + centre), statistics))
                 step = tune(statistics, move - first) if tune else step
-        return point.position, step, kept
+        return whitened, step, kept
 
     def _doublings(self, step: float, move: int) -> int:
         """How far a trajectory may grow.

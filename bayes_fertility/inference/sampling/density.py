@@ -13,6 +13,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import ancestors
 
 from bayes_fertility.blocks.parameters import variable_name
 from bayes_fertility.blocks.sample import CLUSTER_DIM, MOTHER_DIM, Tuning
@@ -26,6 +27,7 @@ from bayes_fertility.inference.sampling.interpreter import Program, simplified
 from bayes_fertility.inference.sampling.traces import Output
 
 _PROBES = 3  # points at which the model is compared with its spec
+_HELD_SD = 0.3
 _MANY = 1000  # a user's variable with more entries is taken for effects, and gets no dense preconditioner
 
 
@@ -91,6 +93,13 @@ class Density:
         ]
         self.start = np.concatenate([starts[rv].ravel() for rv in self.variables])
         self.globals = sum(starts[rv].size for rv in self.above)
+        plain = [rv for rv in self.variables if not hasattr(rv.owner.op, "prior_rows")]
+        parents = set(ancestors([each for rv in plain for each in rv.owner.inputs]))
+        # The entries of the user's variables on which the prior of another depends.
+        self.hyperparameters = np.concatenate(
+            [np.full(starts[rv].size, rv in parents and rv in plain) for rv in self.variables]
+        )
+        self._plain, self._held = [rv for rv in plain if rv in self.above], False
         self._inspect(dims)
 
     def _inspect(self, dims: dict[str, tuple]) -> None:
@@ -168,8 +177,40 @@ class Density:
         return approximate(likelihood, vector, Laplace(likelihood).effects(vector, tolerance=1e-2))
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, *gradients = self._run(self._density, position)
-        return float(value), np.concatenate(gradients, axis=None)
+        if not self._held:
+            value, *gradients = self._run(self._density, position)
+            return float(value), np.concatenate(gradients, axis=None)
+        value, *gradients = self._run(self._density, np.where(self.hyperparameters, self.start, position))
+        away = self.hyperparameters * (position - self.start) / _HELD_SD
+        gradient = np.where(self.hyperparameters, -away / _HELD_SD, np.concatenate(gradients, axis=None))
+        return float(value - away @ away / 2), gradient
+
+    def holding_hyperparameters(self) -> Self:
+        """A density that has a mode to start from: that of a centred hierarchy is at an sd of zero."""
+        other = copy.copy(self)
+        other._held = bool(self.hyperparameters.any())
+        return other
+
+    def from_priors(self, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """``position``, with the variables that no block made drawn from their priors, where they can be."""
+        position = position.copy()
+        for rv, program in self._prior_programs.items():
+            where = self._pieces[self.variables.index(rv)][0]
+            try:
+                with np.errstate(all="ignore"):
+                    position[where] = program(rng)[0].ravel()
+            except NotImplementedError:  # an improper prior
+                position[where] += 3 * rng.standard_normal(where.stop - where.start)
+        return position
+
+    @cached_property
+    def _prior_programs(self) -> dict[Any, Program]:
+        transforms, programs = self.model.rvs_to_transforms, {}
+        with pytensor.config.change_flags(cxx=""):
+            for rv in self._plain:
+                value = transforms[rv].forward(rv, *rv.owner.inputs) if transforms[rv] else rv
+                programs[rv] = Program([], [value], quick=True)
+        return programs
 
     def inputs(self, position: np.ndarray) -> Inputs:
         """The arguments of the kernel."""

@@ -18,7 +18,7 @@ from bayes_fertility.inference.estimates import Estimation
 from bayes_fertility.inference.ml import maximum
 from bayes_fertility.inference.sampling import convergence
 from bayes_fertility.inference.sampling.density import Density
-from bayes_fertility.inference.sampling.nuts import Sampler
+from bayes_fertility.inference.sampling.nuts import MIN_DRAWS, Sampler
 from bayes_fertility.inference.sampling.others import sample_with_other
 from bayes_fertility.inference.sampling.prior import draw_priors
 from bayes_fertility.inference.sampling.traces import Checkpoint, Output, Trace, labelled
@@ -72,6 +72,7 @@ def by_nuts(
         "draws": len(trace),
         "divergences": trace.divergences,
         "min_ess_bulk": summary["ess_bulk"].min(),
+        "min_ess_tail": summary["ess_tail"].min(),
         "max_r_hat": summary["r_hat"].max(),
         "steps_per_draw": trace.arrays["n_steps"].mean(),
         "discarded_draws": sampled.discarded,
@@ -85,6 +86,7 @@ def by_nuts(
     _add_groups(idata, density, trace, settings.seed)
     if "prior" not in idata.children:
         notices.append("A prior of this model can't be drawn from, so the fit has no `prior` group.")
+    table["apart"] = convergence.in_different_modes(values[..., density.varies])
     failures = _failures(table, trace, sizing.error, settings)
     per_mother = np.concatenate(trace.arrays["per_mother"]) if trace.arrays["per_mother"].size else None
     return Estimation(idata, summary, run, failures, notices, per_mother, anatomy.priors(of_spec))
@@ -167,8 +169,14 @@ def _names(keys: list[tuple[str, str]]) -> str:
 
 def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, settings: Settings) -> list[str]:
     failures = []
-    slow = summary[convergence.failing(summary)].sort_values("ess_bulk")
-    if len(slow):
+    slow = summary[convergence.failing(summary)].assign(ess=convergence.least_ess).sort_values("ess")
+    if slow["apart"].any() and len(trace) >= MIN_DRAWS:
+        failures.append(
+            f"The chains are in different modes of {_names(list(slow.index[slow['apart']]))} (R-hat up to "
+            f"{slow['r_hat'].max():.2f}), and don't cross between them, so the summary mixes the modes in "
+            "arbitrary shares. Look at each chain, and choose between the modes with a prior or a constraint."
+        )
+    elif len(slow):
         if settings.formulation == "plain":
             remedy = "Use the fast formulation, which has the same posterior."
         elif settings.draws:
@@ -179,8 +187,9 @@ def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, sett
                 "give them tighter priors, drop an effect, or ask for more with --draws."
             )
         failures.append(
-            f"R-hat is above {convergence.MAX_R_HAT} (at worst {slow['r_hat'].max():.3f}) or bulk ESS below "
-            f"{convergence.MIN_ESS} (at worst {slow['ess_bulk'].min():.0f}) for "
+            f"R-hat is above {convergence.MAX_R_HAT} (at worst {slow['r_hat'].max():.3f}) or bulk or tail "
+            "ESS below "
+            f"{convergence.MIN_ESS} (at worst {slow['ess'].min():.0f}) for "
             f"{_names(list(slow.index))}. {remedy}"
         )
     if trace.divergences:

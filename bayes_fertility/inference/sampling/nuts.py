@@ -9,7 +9,7 @@ import numpy as np
 from bayes_fertility.common.progress import Progress
 from bayes_fertility.families.base import refined
 from bayes_fertility.inference import quadrature
-from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor
+from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor, in_different_modes
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.traces import Checkpoint, Trace
 from bayes_fertility.inference.sampling.trajectories import Point, Statistics
@@ -17,22 +17,23 @@ from bayes_fertility.inference.sampling.warmup import size_quadrature_on, warm_u
 from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.numerics import evenly
 
-LOOK_EVERY = 100  # draws per chain between looks at the diagnostics
-MIN_DRAWS = 500
+LOOK_EVERY = 50  # draws per chain between looks at the diagnostics
+MIN_DRAWS = 250
+GIVE_UP = 500  # draws per chain after which chains that stay in different modes are stopped
 CHECKPOINT_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
 class Sampled:
     trace: Trace
-    density: Density  # with the rule that the draws were made under
+    density: Density  # with the quadrature that the draws were made under
     sizing: quadrature.Sizing
-    discarded: int  # draws per chain, made under a rule that proved too coarse
+    discarded: int  # draws per chain, made under a quadrature that proved too coarse
     resumed_from: int
 
 
 class Sampler:
-    """A checkpoint holds no geometry: the warm-up is run again, and gives the same one."""
+    """A checkpoint holds no preconditioner: the warm-up is run again, and gives the same one."""
 
     def __init__(
         self, density: Density, settings: Settings, progress: Progress, checkpoint: Checkpoint | None
@@ -50,11 +51,12 @@ class Sampler:
         while True:
             drawn = _next_look(len(self._trace), cap)
             self._draw_to(drawn)
-            done = drawn == cap or (
-                not fixed
-                and drawn >= MIN_DRAWS
-                and self._monitor.converged(self._trace.arrays["values"][..., self._chains.density.varies])
-            )
+            values = self._trace.arrays["values"][..., self._chains.density.varies]
+            done = drawn == cap
+            if not (done or fixed) and drawn >= MIN_DRAWS:
+                done = self._monitor.converged(values) or (
+                    drawn >= GIVE_UP and in_different_modes(values).any()
+                )
             if (done or drawn == LOOK_EVERY) and not self._quadrature_holds():
                 self._trace, self._discarded, self._monitor = (
                     Trace(),
@@ -74,7 +76,7 @@ class Sampler:
             return kept | {"position": position[: len(position) * checked].astype(np.float32)}
 
         ess = f" (least ESS so far {self._monitor.least_ess:.0f})" if self._monitor.least_ess > 0 else ""
-        stage = f"Drawing{' again, with a finer rule' * bool(self._discarded)}{ess}"
+        stage = f"Drawing{' again, with a finer quadrature' * bool(self._discarded)}{ess}"
         stretches, whitened = [self._trace], chains.whitened
         try:
             for stretch in chains.advance(total - len(self._trace), keep):
@@ -123,8 +125,8 @@ class Sampler:
 
 
 def _next_look(drawn: int, cap: int) -> int:
-    """The draws per chain at which to look next: early on, from `MIN_DRAWS` every 100, then every tenth."""
+    """The draws per chain at which to look next: early on, from `MIN_DRAWS` every 50, then every tenth."""
     look = LOOK_EVERY
     while look <= drawn:
-        look = max(MIN_DRAWS, look + max(LOOK_EVERY, look // 1000 * 100))
+        look = max(MIN_DRAWS, look + max(LOOK_EVERY, look // 500 * 50))
     return min(look, cap)

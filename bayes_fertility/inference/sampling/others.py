@@ -15,7 +15,7 @@ from pytensor.graph.replace import clone_replace
 from bayes_fertility.common.progress import Progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.inference import quadrature
-from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor
+from bayes_fertility.inference.sampling.convergence import ConvergenceMonitor, in_different_modes
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.interpreter import Program
 from bayes_fertility.inference.sampling.nuts import Sampled
@@ -25,7 +25,7 @@ from bayes_fertility.inference.settings import MAX_DRAWS, Settings
 from bayes_fertility.inference.timing import Stopwatch
 from bayes_fertility.numerics import evenly
 
-FIRST_DRAWS = 1000  # per chain; a run that has not converged is made again with twice as many
+FIRST_DRAWS = 500  # per chain; a run that has not converged is made again with twice as many
 # ArviZ's name of each statistic, and nutpie's where that differs.
 _STATISTICS = {
     "diverging": "diverging",
@@ -75,7 +75,12 @@ def sample_with_other(
                 run, discarded = None, discarded + draws
                 continue
         values = trace.arrays["values"][..., density.varies]
-        if settings.draws or draws >= MAX_DRAWS or ConvergenceMonitor().converged(values):
+        if (
+            settings.draws
+            or draws >= MAX_DRAWS
+            or in_different_modes(values).any()
+            or ConvergenceMonitor().converged(values)
+        ):
             return Sampled(trace, density, replace(sizing, steps=density.tuning.steps), discarded, 0)
         draws, discarded = 2 * draws, discarded + draws
 

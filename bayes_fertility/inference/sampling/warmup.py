@@ -9,16 +9,19 @@ from bayes_fertility.families.base import Kernel
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.sampling.chains import MOST_DOUBLINGS, Chains
 from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.modes import find_modes
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner, find_start, restandardised
 from bayes_fertility.inference.sampling.trajectories import Point, Statistics
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.numerics import evenly, in_threads
 
-# Draws per chain in each window. The last one tunes the step alone.
-WINDOWS = {"fast": (20, 40, 70, 35), "plain": (10, 10, 20, 40, 70, 120, 180, 50)}
+# Draws per chain in each window. The last one tunes the step alone. The chains pool what they learn, so four
+# or more need only `_SHARE` of the short windows.
+WINDOWS = {"short": (20, 40, 70, 35), "long": (10, 10, 20, 40, 70, 120, 180, 50)}
+_SHARE = 0.6
 ACCEPTANCE = 0.75
 LONGEST_STEP = 0.9
-_SPREAD = {"fast": 0.8, "plain": 0.05}  # of the chains' starts
+_SPREAD = 2.0  # of the starts of the variables above the effects, in posterior sds where those are known
 _EARLY_DOUBLINGS = 6  # in the first window, where a bad preconditioner could make trajectories long
 _CURVATURES = 4  # positions over which the curvature is averaged
 _REACH = 1.5  # quadrature is sized on draws spread out by this factor: its error can soar in the tails
@@ -37,23 +40,33 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
             "NUTS can't start: the model's density is not finite at its start. Check the priors and their "
             "initial values, or try --method ml."
         )
+    modes, spread = [np.zeros(len(density.start))], np.full(len(density.start), 0.5)
     if density.marginal:
         progress("Finding a start", 0, None)
-        density, preconditioner = find_start(density, settings.parallel_chains)
-    chains = Chains(density, preconditioner, settings, _SPREAD[settings.formulation])
+        held, preconditioner = find_start(density.holding_hyperparameters(), settings.parallel_chains)
+        modes = find_modes(held, preconditioner, settings.seed, settings.parallel_chains)
+        density, spread = density.with_tuning(**vars(held.tuning)), 2 * spread
+        spread[: density.globals] = _SPREAD
+    chains = Chains(density, preconditioner, settings, modes, spread)
     _bring_inside(chains)
-    windows = WINDOWS[settings.formulation]
+
+    # Curvature says little of a posterior with a funnel in it, so that is learned from more draws.
+    is_near_normal = density.marginal and not density.hyperparameters.any()
+    windows = WINDOWS["short" if is_near_normal else "long"]
+    if is_near_normal and settings.chains >= 4:
+        windows = tuple(round(_SHARE * draws) for draws in windows)
     for number, draws in enumerate(windows):
         chains.most_doublings = MOST_DOUBLINGS if number else _EARLY_DOUBLINGS
-        points = _window(chains, draws, progress, sum(windows))
+        whitened, gradients = _window(chains, draws, progress, sum(windows))
         if number == len(windows) - 1:
             break
-        whitened, forces = np.array([p.position for p in points]), np.array([p.force for p in points])
-        if number == 0 and density.marginal:
-            _leave_the_mode(chains, whitened)
+        old, middles = chains.preconditioner, whitened.mean(axis=0)
+        pooled = np.concatenate(whitened - (middles - middles.mean(axis=0)) * chains.apart)
+        positions = np.array([old.position(y) for y in evenly(np.concatenate(whitened), quadrature.DRAWS)])
+        if number == 0 and is_near_normal:
+            chains.change(_away_from_the_mode(chains, pooled, positions), middles)
             continue
-        positions = np.array([chains.preconditioner.position(y) for y in evenly(whitened, quadrature.DRAWS)])
-        chains.change(chains.preconditioner.learned(whitened, forces - whitened))
+        chains.change(old.learned(pooled, np.concatenate(gradients)), middles)
         if density.marginal:
             chains.density, step = size_quadrature_on(chains.density, positions, settings, ahead=True)
             sizing = quadrature.Sizing(step.kernel, sizing.steps + step.steps, step.error)
@@ -97,20 +110,28 @@ def _spread_out(positions: np.ndarray) -> np.ndarray:
 
 
 def _bring_inside(chains: Chains) -> None:
-    """Move each start toward the centre, until the density there is finite."""
-    for whitened in chains.whitened:
-        while whitened.any() and not np.isfinite(chains.preconditioner.evaluate(chains.density, whitened)[0]):
-            whitened *= 0.5 * (np.abs(whitened).max() > 1e-3)
+    """Move each start toward its mode, until the density there is finite."""
+    for whitened, centre in zip(chains.whitened, chains.centres, strict=True):
+        for _ in range(20):
+            if np.isfinite(chains.preconditioner.evaluate(chains.density, whitened)[0]):
+                break
+            whitened += (centre - whitened) / 2
 
 
-def _window(chains: Chains, draws: int, progress: Progress, total: int) -> list[Point]:
-    """Draw while the step seeks the `ACCEPTANCE`. Returns the draws, less the first fifth."""
+def _window(chains: Chains, draws: int, progress: Progress, total: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draw while the step seeks the `ACCEPTANCE`.
+
+    Returns the draws and their gradients, by draw and chain, less the first fifth.
+    """
     made: list[tuple[tuple[Point, float], ...]] = []  # by draw, then by chain
     for stretch in chains.advance(draws, lambda point, statistics: (point, statistics.step_size), _tuned):
         made += zip(*stretch, strict=True)
         progress("Warming up", chains.moves, total)
     chains.steps[:] = gmean([step for draw in made[draws // 3 :] for _, step in draw])
-    return [point for draw in made[draws // 5 :] for point, _ in draw]
+    kept = np.array(
+        [[(point.position, point.force) for point, _ in draw] for draw in made[max(draws // 5, 4) :]]
+    )
+    return kept[:, :, 0], kept[:, :, 1] - kept[:, :, 0]
 
 
 def _tuned(statistics: Statistics, earlier: int) -> float:
@@ -120,11 +141,11 @@ def _tuned(statistics: Statistics, earlier: int) -> float:
     return min(LONGEST_STEP, statistics.step_size * np.exp(change))
 
 
-def _leave_the_mode(chains: Chains, whitened: np.ndarray) -> None:
+def _away_from_the_mode(chains: Chains, whitened: np.ndarray, positions: np.ndarray) -> Preconditioner:
     """Refit the curvature and the clusters' Gaussian approximations where the chains now are."""
     old = chains.preconditioner
-    chains.density, preconditioner = restandardised(
-        chains.density, old.recentred(old.position(whitened.mean(axis=0)))
+    middle = old.recentred(old.position(whitened.mean(axis=0)))
+    chains.density, preconditioner = restandardised(chains.density, middle)
+    return preconditioner.refitted(
+        chains.density, evenly(positions, _CURVATURES), chains.settings.parallel_chains
     )
-    positions = np.array([old.position(y) for y in evenly(whitened, _CURVATURES)])
-    chains.change(preconditioner.refitted(chains.density, positions, chains.settings.parallel_chains))
