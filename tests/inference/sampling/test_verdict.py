@@ -57,9 +57,7 @@ def test_heavy_tails_are_drawn_until_they_are_known():
 
 def test_a_chain_that_sticks_in_a_tail_fails_though_its_bulk_passes():
     draws = np.random.default_rng(0).standard_normal((4, 1000, 1))
-    for chain in draws:
-        for start in range(50, 1000, 500):
-            chain[start : start + 25] = 1.7 + np.abs(chain[start : start + 25]) / 100
+    draws[:, 50:90] = 2 + np.abs(draws[:, 50:90]) / 100
     table = convergence.diagnostics(draws)
     assert table["ess_bulk"][0] > 400 > table["ess_tail"][0] and table["r_hat"][0] < 1.01
     assert convergence.failing(table).all()
