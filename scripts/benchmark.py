@@ -4,8 +4,8 @@
     python scripts/benchmark.py [SECTION ...] [--survey ZZBR62DT.zip] [--women ZZIR62FL.DTA] [-o FILE.json]
 
 Each measurement runs in a process of its own, so that its peak memory is its own. Targets are ratios within
-one run, since machines differ. The sections are bhalotra_van_soest, scenarios, papers, peers, ml, monthly,
-scaling and cores.
+one run, since machines differ. The sections are release, samplers, threads, bhalotra_van_soest, scenarios,
+papers, peers, ml, monthly, scaling, cores and india.
 """
 
 import argparse
@@ -22,10 +22,12 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+from benchmarks.commands import checkout
 
 MODEL = "bhalotra-van-soest"
 OTHERS = ("van-soest-saha", "gyimah", "lambert-rossi", "lambert-rossi-cox", "pitt-sigle")
 SEEDS = 7
+RELEASE = "32f10a2"
 DISTRIBUTIONS = ("lognormal", "weibull")
 # Two chains fill two cores, and BLAS threads on top of them slow the peers down.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -86,6 +88,56 @@ class Run:
     def simulated(self, model: str = MODEL, seed: int = 0) -> dict:
         label = f"{model}, simulated, seed {seed}" if seed else f"{model}, simulated"
         return self.measure(label, "ours.nuts", model=model, seed=seed)
+
+    def command(self, label: str, model: str, seed: int = 0, *flags: str, **options) -> dict:
+        arguments = [model, "--seed", str(seed), *flags]
+        return self.measure(f"{model}, seed {seed}, {label}", "commands.fit", arguments=arguments, **options)
+
+
+def release(run: Run, options: argparse.Namespace) -> None:
+    """From command to report, turn about with the release."""
+    roots = {
+        "now": {},
+        "release": {"root": checkout(RELEASE, options.output.with_name(f"release-{RELEASE}"))},
+    }
+    for model in options.models:
+        for label, root in roots.items():
+            run.command(f"{label}, to compile", model, 0, "--draws", "4", "--chains", "1", **root)
+        seeds = range(options.seeds if model == MODEL else 1)
+        pairs = [[run.command(label, model, seed, **root) for label, root in roots.items()] for seed in seeds]
+        if failed := [fit["failed"] for pair in pairs for fit in pair if "failed" in fit]:
+            run.findings.append(f"{model} beside the release: not measured ({failed[0]})")
+            continue
+        now, then = (pd.DataFrame(fits)[["seconds", "seconds_per_ess"]] for fits in zip(*pairs, strict=True))
+        target = "1 or less; aim for 0.7" if model == MODEL else "1.2 or less"
+        run.ratio(f"{model}, time over the release's", now.median(), then.median(), "seconds", target)
+        run.ratio("  per effective draw", now.median(), then.median(), "seconds_per_ess", "1.2 or less")
+        if len(seeds) > 1:
+            run.ratio("  slowest seed over the median", now.max(), now.median(), "seconds", "under 1.4")
+
+
+def samplers(run: Run, options: argparse.Namespace) -> None:
+    ours, nutpie = run.command("now", MODEL), run.command("nutpie", MODEL, 0, "--sampler", "nutpie")
+    run.agreement("Our sampler and nutpie", ours, nutpie)
+    run.ratio(
+        "nutpie on our model, time over ours", nutpie, ours, "seconds", "under 1.5 makes it the default"
+    )
+    ways = run.measure(f"{MODEL}, graph", "ours.graph", model=MODEL)
+    run.findings += [f"{name}: {ways[name]}" for name in ("interpreter", "numba") if name in ways]
+
+
+def threads(run: Run, options: argparse.Namespace) -> None:
+    for model in options.models:
+        threaded, forked = run.command("threads", model, threads=True), run.command("now", model)
+        run.ratio(f"{model}, time with threads over forks", threaded, forked, "seconds", "under 1.3")
+
+
+def india(run: Run, options: argparse.Namespace) -> None:
+    path = str(options.output.with_name("india.dta").resolve())
+    run.measure("India, simulating", "commands.write_india", path=path)
+    result = run.command("India", MODEL, 0, path)
+    run.ratio("India, minutes", result, {"seconds": 60}, "seconds", "under 45")
+    run.ratio("India, GB", result, {"peak_mb": 1024}, "peak_mb", "under 4")
 
 
 def bhalotra_van_soest(run: Run, options: argparse.Namespace) -> None:
@@ -168,7 +220,10 @@ def cores(run: Run, options: argparse.Namespace) -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (bhalotra_van_soest, scenarios, papers, peers, ml, monthly, scaling, cores)
+    for section in (
+        *(release, samplers, threads, bhalotra_van_soest, scenarios, papers),
+        *(peers, ml, monthly, scaling, cores, india),
+    )
 }
 
 
@@ -186,6 +241,8 @@ def main() -> None:
         default=DISTRIBUTIONS,
         help="for the Bayesian peers",
     )
+    parser.add_argument("--seeds", type=int, default=SEEDS, help=f"of {MODEL}, beside the release")
+    parser.add_argument("--models", nargs="+", default=[MODEL, *OTHERS], help="for `release` and `threads`")
     parser.add_argument("-o", "--output", type=Path, default=Path("benchmark.json"))
     parser.add_argument("--resume", action="store_true", help="keep the measurements that the output holds")
     parser.add_argument("--job", nargs=3, help=argparse.SUPPRESS)

@@ -21,23 +21,23 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from arviz_stats.ecdf_utils import simulate_confidence_bands
-from bayes_fertility.inference.model import parts_of
 from calibration_designs import DESIGNS
 from matplotlib.figure import Figure
 from scipy import stats
 
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.checks.priors import prior_draws
+from bayes_fertility.blocks import coefficients
 from bayes_fertility.blocks.whitening import Whitening, whiten
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import DataError
 from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Equation, Inputs, Kernel, Outputs, Problem
-from bayes_fertility.families.likelihood import ParameterLayout
+from bayes_fertility.families.likelihood import Likelihood, ParameterLayout
 from bayes_fertility.histories import Data
-from bayes_fertility.inference import Settings, build, estimate, fitting, hyperpriors, prepare
+from bayes_fertility.inference import Settings, building, estimate, prepare
 from bayes_fertility.inference.fits import Fit
-from bayes_fertility.inference.sampling import density
+from bayes_fertility.inference.sampling import estimate as sampling
 from bayes_fertility.output.plots.checks import short_label
 from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, grid, plain, save, styled
 
@@ -79,10 +79,9 @@ class Study:
         self.name, family = name, PLANTED_IN if name == PLANTED else name
         self.design = DESIGNS[family]
         self.spec = self.design.spec(family)
-        self.layout = ParameterLayout(prepare(self.spec, simulation.simulate(self.spec, mothers=2000)))
+        self.reference = Likelihood(prepare(self.spec, simulation.simulate(self.spec, mothers=2000)))
+        self.layout = self.reference.layout
         self._truths: dict[int, pd.DataFrame] = {}
-        with self.fixed_priors():
-            self._density = density.Density(build(self.spec, simulation.simulate(self.spec), Settings()))
 
     @contextmanager
     def fixed_priors(self) -> Iterator[None]:
@@ -99,15 +98,15 @@ class Study:
         def as_fixed(equation: Equation, kept: list[str]) -> Whitening:
             return fixed[tuple(equation.design.terms)]
 
-        with patch.object(hyperpriors, "whiten", as_fixed):
+        with patch.object(coefficients, "whiten", as_fixed):
             yield
 
     def _truth(self, run: int, attempt: int) -> pd.Series:
         batch, row = divmod(run, _BATCH)
         if attempt:
-            return prior_draws(self.layout, 1, np.random.default_rng([1, run, attempt])).iloc[0]
+            return prior_draws(self.reference, 1, np.random.default_rng([1, run, attempt])).iloc[0]
         if batch not in self._truths:
-            self._truths[batch] = prior_draws(self.layout, _BATCH, np.random.default_rng([0, batch]))
+            self._truths[batch] = prior_draws(self.reference, _BATCH, np.random.default_rng([0, batch]))
         return self._truths[batch].iloc[row]
 
     def _sample(self, run: int) -> tuple[pd.Series, Data, int]:
@@ -126,15 +125,11 @@ class Study:
         return truth, data, attempt
 
     def _fit(self, data: Data, seed: int) -> Fit:
-        """`estimate`, less two steps that would take longer than sampling.
-
-        With priors and sizes fixed, all runs have one graph around the likelihood, so it is compiled once.
-        And no tables are derived from the draws.
-        """
+        """`estimate`, less the tables that it derives from the draws and the draws of the priors."""
         replaced = [
-            (density, "Density", lambda model: self._density.with_fast(parts_of(model).fast)),
+            (sampling, "PRIOR_DRAWS", 1),
             (family_of(self.spec), "derive", lambda *arguments: Derived()),
-            *[(fitting, "prepare", _with_bug)] * (self.name == PLANTED),
+            *[(building, "prepare", _with_bug)] * (self.name == PLANTED),
         ]
         with ExitStack() as stack:
             for module, name, replacement in replaced:

@@ -67,7 +67,6 @@ class Inputs:
     # has no mother effects.
     loadings: np.ndarray
     weights: np.ndarray  # per mother
-    mother_z: Any = None  # unused
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from benchmarks.spells import FORMULA, spells
 from threadpoolctl import threadpool_limits
 
 import bayes_fertility as bf
-from bayes_fertility.inference import Settings, build, estimate, quadrature
+from bayes_fertility.families.base import refined
+from bayes_fertility.inference import Settings, build, estimate
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.spec import parse_spec
 
@@ -19,10 +20,14 @@ def _estimates(fit: bf.Fit) -> dict:
 def _gradient_ms(fit: bf.Fit, spec: bf.Spec, data) -> float:
     """On one core, at the quadrature that the fit ended with."""
     density = Density(build(spec, data, Settings(cores=1)))
-    kernel = quadrature.refined(density.likelihood.kernel, fit.run["quadrature"]["steps"])
-    density = density.with_fast(density.fast.with_kernel(kernel))
+    kernel = refined(density.likelihood.kernel, fit.run["quadrature"]["steps"])
+    density = density.with_tuning(kernel=kernel)
+    return _milliseconds(density, density.start)
+
+
+def _milliseconds(function, position) -> float:
     with threadpool_limits(1):
-        return 1000 * min(timeit.repeat(lambda: density(density.start), number=20, repeat=5)) / 20
+        return 1000 * min(timeit.repeat(lambda: function(position), number=20, repeat=5)) / 20
 
 
 def _sampled(spec: bf.Spec, data, seed: int = 0) -> dict:
@@ -46,6 +51,26 @@ def _sampled(spec: bf.Spec, data, seed: int = 0) -> dict:
 
 def nuts(model: str, data: str | None = None, mothers: int | None = None, seed: int = 0) -> dict:
     return _sampled(bf.load_spec(model), bf.read(data) if data else bf.simulate(model, mothers), seed)
+
+
+def graph(model: str) -> dict:
+    """One density, run by our interpreter and compiled by numba: the time to get it, and a gradient's."""
+    built = bf.build_model(model, bf.simulate(model))
+    began = time.perf_counter()
+    density = Density(built)
+    interpreted = time.perf_counter() - began
+    density = density.with_tuning(**vars(density.anatomy.sample.tuning))
+    values = [built.rvs_to_values[variable] for variable in density.variables]
+    point = {value.name: each for value, each in zip(values, density.values(density.start), strict=True)}
+    began = time.perf_counter()
+    function = built.logp_dlogp_function(values, ravel_inputs=True, mode="NUMBA", initial_point=point)
+    function.set_extra_values({})
+    function(density.start)
+    ways = {"interpreter": (interpreted, density), "numba": (time.perf_counter() - began, function)}
+    return {
+        name: {"compile": seconds, "gradient_ms": _milliseconds(way, density.start)}
+        for name, (seconds, way) in ways.items()
+    }
 
 
 def one_chain(model: str, cores: int) -> dict:

@@ -37,7 +37,7 @@ def _nutpie(model, names: list[str]) -> tuple[dict, object]:
 def plain_pymc(model: str, mothers: int | None = None) -> dict:
     """The model as a PyMC user would write it: every effect sampled and non-centred, whitened covariates."""
     built = bf.build_model(model, bf.simulate(model, mothers), formulation="plain")
-    names = [variable.name for variable in built.deterministics]
+    names = [name for name, dims in built.named_vars_to_dims.items() if tuple(dims) == (f"{name}_term",)]
     timings, posterior = _nutpie(built, names)
     draws = {
         f"{name}: {term}": posterior[name].to_numpy()[..., j]

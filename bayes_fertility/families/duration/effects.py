@@ -65,7 +65,7 @@ def _of_log_time(problem: Problem, point: pd.Series, added: AddedTerms) -> float
         for name, equation in problem.equations.items()
     }
     scalars = np.array([point[scalar.equation, scalar.term] for scalar in problem.scalars])
-    inputs = Inputs(eta, scalars, np.zeros((1, 1)), np.ones(len(problem.mothers)), np.empty(0))
+    inputs = Inputs(eta, scalars, np.zeros((1, 1)), np.ones(len(problem.mothers)))
     lower, upper = bounds(problem.data.table)
     return problem.kernel(inputs).value + np.log(lower[lower == upper]).sum()
 

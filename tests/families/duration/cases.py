@@ -59,7 +59,6 @@ def inputs_of(problem, eta, scalars, loadings=None, weights=None):
         np.array(scalars, float),
         np.zeros((size, size)) if loadings is None else np.array(loadings, float),
         np.ones(len(problem.mothers)) if weights is None else weights,
-        np.empty(0),
     )
 
 

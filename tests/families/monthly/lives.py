@@ -46,7 +46,7 @@ def sample(rain=None):
 
 
 def inputs_of(eta, loadings, weights):
-    return Inputs(eta, np.empty(0), np.array(loadings, dtype=float), np.array(weights, float), np.empty(0))
+    return Inputs(eta, np.empty(0), np.array(loadings, dtype=float), np.array(weights, float))
 
 
 def column(problem, equation, term):

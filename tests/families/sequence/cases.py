@@ -77,7 +77,6 @@ def make_inputs(problem, loadings=LOADINGS, lines=LINES, sigma=0.45, kappa=0.3):
         scalars=np.array([sigma, kappa][: len(problem.scalars)]),
         loadings=loadings,
         weights=1 + np.arange(len(problem.mothers)) % 3 / 2,
-        mother_z=np.empty(0),
     )
 
 
