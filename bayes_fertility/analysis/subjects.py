@@ -104,7 +104,7 @@ def _with(fit: Fit, frame: pd.DataFrame, setting: Setting, added: AddedTerms) ->
 def women(fit: Fit, settings: list[Setting], averaged: bool = True) -> list[Subject]:
     """New women. If ``averaged``, an added term of a cluster or mother takes each of its fitted values."""
     notices = tuple(
-        f"No {name} is named, so this is for the average one, whose own effects are 0. A new {name} would "
+        f'No "{name}" is named, so this is for the average group, whose own effects are 0. A new group would '
         "differ from it, by the sds of the group terms."
         for name in sorted(fit.spec.grouping_only - set(settings[0]))
     )

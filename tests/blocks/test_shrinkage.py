@@ -48,7 +48,7 @@ def test_a_curve_and_a_spread_of_slopes_are_recovered_and_predicted_from_the_sav
     ages = np.array([18, 24, 31, 39])
     values, notices = medians({"age": list(ages), "x": 0})
     np.testing.assert_allclose(values, np.exp(3 + curve(ages)), rtol=0.06)
-    assert any("No district is named" in notice for notice in notices)
+    assert any('No "district" is named' in notice for notice in notices)
     low, high = medians({"district": [0, 39], "x": 1})[0]
     assert np.log(high / low) == pytest.approx(groups["mean"].iloc[-1] - groups["mean"].iloc[0], abs=0.06)
     with pytest.raises(bf.InputError, match='no category "40"'):
