@@ -90,7 +90,7 @@ def predict(
     }
     if problems := [text for text, holds in checks.items() if not holds]:
         raise InputError.listing(fit.spec.name, problems)
-    fit.require_sound("predictions")
+    fit.require_simulable("predictions")
     settings, notices = settings_of(fit, woman or {})
     added = fit.added_terms
     if mother is not None or by or where:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile.ops import ViewOp
+from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -38,13 +38,28 @@ def vector_of(value: Any, size: int, what: str) -> Any:
     return shaped(pt.full(size, tensor, dtype="float64") if tensor.ndim == 0 else tensor, (size,), what)
 
 
-class Mark(ViewOp):
-    """The identity, with a label. Labels stay through `model.copy` and `pm.do`, and go when compiling."""
+class Mark(TypeCastingOp):
+    """The identity, with a label. Labels stay through `model.copy` and `pm.do`, and go when compiling.
+
+    It is no `ViewOp`, since PyMC strips those from a model that it copies.
+    """
 
     def __init__(self, sample: Sample, role: str, name: str) -> None:
         self.sample, self.role, self.label = sample, role, name
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def make_node(self, variable: Any) -> Apply:
+        return Apply(self, [variable], [variable.type()])
+
+    def infer_shape(self, *arguments: Any) -> list:
+        return arguments[-1]
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
+        return cotangents
+
+    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
+        L_op = pullback
 
 
 @register_useless

@@ -85,7 +85,8 @@ def sensitivity_table(draws: pd.DataFrame, log_prior: np.ndarray, prior: pd.Data
 
 def prior_sensitivity(fit: Fit, prior: pd.DataFrame) -> Finding:
     log_prior = fit.tree["sample_stats"]["log_prior"].to_numpy().ravel()
-    table = sensitivity_table(fit.draws, log_prior, prior)
+    moving = fit.draws.loc[:, np.ptp(fit.draws.to_numpy(), axis=0) > 1e-12]  # a model may hold some fixed
+    table = sensitivity_table(moving, log_prior, prior)
     worst_first = table.sort_values("sensitivity", ascending=False)
     names = worst_first["equation"] + ": " + worst_first["term"]
     parts = [

@@ -60,6 +60,8 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
     ]
     notes = ["Best by log-likelihood: {}. By AIC: {}. By BIC: {}.".format(*best)]
     notes += _nested_tests(named)
+    if changed := [name for name, fit in named.items() if fit.changes]:
+        notes.append(f"Changed in Python, but charged for the spec's parameters: {', '.join(changed)}.")
     if (table["method"] != "ml").any():
         notes.append(
             "AIC and BIC assume the maximum of the likelihood: for a close call, fit with --method ml."
@@ -124,10 +126,12 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
                 f"`{key}`, which changes what is predicted",
                 lambda fit: getattr(fit.spec, key),  # noqa: B023
             )
+    added = [name for name, fit in fits.items() if fit.added_terms or fit.unfollowed]
+    problems += [f"{name} has added terms, which AIC doesn't count; use leave_one_out" for name in added]
     problems += [
         f"{name} has no log-likelihood; fit it with --method ml"
         for name, fit in fits.items()
-        if not fit.faults and not np.isfinite(criteria(fit)["aic"])
+        if name not in added and not fit.faults and not np.isfinite(criteria(fit)["aic"])
     ]
     if problems:
         raise DataError.listing("The ranking of these fits", problems)

@@ -52,7 +52,7 @@ def counterfactual(
     ``data`` must be what was fitted. A fit to simulated data needs none, nor does one of the monthly family.
     """
     family = _family(fit.spec)
-    fit.require_sound("scenarios")
+    fit.require_simulable("scenarios")
     if fit.spec.SCENARIOS_NEED_DATA or data is not None:
         data = simulation.data_of(fit, data)
     added = fit.added_terms

@@ -124,15 +124,19 @@ class Fit:
         return self.converged and not self.faults
 
     def require_sound(self, results: str) -> None:
-        """Refuse to compute ``results``, such as "scenarios", from estimates that can't give them."""
-        if self.unfollowed:
-            remedy = "Write that term in the spec's formula" if "added_terms" in self.run else "Fit it again"
-            raise DataError(f"This fit of {self.spec.label} gives no {results}: {self.unfollowed}. {remedy}.")
+        """Refuse to compute ``results``, such as "scenarios", from estimates that are at no maximum."""
         if self.faults:
             raise DataError(
                 f"The fit of {self.spec.label} to {self.run['source']} has not converged to a maximum, so it "
                 f"gives no {results}. {' '.join(self.faults)}"
             )
+
+    def require_simulable(self, results: str) -> None:
+        """As `require_sound`, for ``results`` that need the model's predictors at new outcomes too."""
+        self.require_sound(results)
+        if self.unfollowed:
+            remedy = "Write that term in the spec's formula" if "added_terms" in self.run else "Fit it again"
+            raise DataError(f"This fit of {self.spec.label} gives no {results}: {self.unfollowed}. {remedy}.")
 
     def require_same_data(self, data: Data) -> None:
         if data.digest != self.run["digest"]:

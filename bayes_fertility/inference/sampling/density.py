@@ -133,9 +133,10 @@ class Density:
         ]  # a value per row describes single births
         for variable, value, shown in zip(anatomy.users_variables, users, self._shown, strict=True):
             if shown:
-                self.outputs.append(
-                    Output.of(variable.name, np.shape(value), dims.get(variable.name, ()), self.model.coords)
+                output = Output.of(
+                    variable.name, np.shape(value), dims.get(variable.name, ()), self.model.coords
                 )
+                self.outputs.append(output.beside(self.outputs))
         values = np.array([self.record(position).values for position in self._probes])
         self.varies = ~(np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0))
 

@@ -4,15 +4,17 @@ import json
 import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
+from bayes_fertility.blocks.sample import MOTHER_DIM
 from bayes_fertility.common.files import replacing
 from bayes_fertility.errors import InputError
+from bayes_fertility.families.added import POSITION
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.sampling.trajectories import Statistics
 from bayes_fertility.spec.formula import level_name
@@ -33,6 +35,16 @@ class Output:
             str(dim): list(labels.get(dim) or range(size)) for dim, size in zip(names, shape, strict=True)
         }
         return cls(name, shape, dict(coords))
+
+    def beside(self, others: Sequence["Output"]) -> Self:
+        """With a dimension of its own where another has other labels, and with mothers by position."""
+        taken = {dim: list(labels) for other in others for dim, labels in other.coords.items()}
+        coords: dict[str, Sequence[Any]] = {}
+        for dim, labels in self.coords.items():
+            if dim == MOTHER_DIM:
+                dim, labels = POSITION, list(range(len(labels)))
+            coords[dim if taken.get(dim, list(labels)) == list(labels) else f"{self.name}_{dim}"] = labels
+        return replace(self, coords=coords)
 
 
 @dataclass(frozen=True)

@@ -25,5 +25,14 @@ def fake_fit(
     )
     run = {"counts": {"mothers": 7286, "births": 29747}, "digest": "0" * 64, "converged": True} | run
     return SimpleNamespace(
-        spec=spec, converged=run["converged"], method="ml", summary=summary, derived=more, run=run, faults=()
+        spec=spec,
+        converged=run["converged"],
+        method="ml",
+        summary=summary,
+        derived=more,
+        run=run,
+        faults=(),
+        changes=[],
+        added_terms=None,
+        unfollowed=None,
     )
