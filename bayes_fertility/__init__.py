@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from bayes_fertility.analysis.terms import curves as curves
     from bayes_fertility.analysis.terms import group_effects as group_effects
     from bayes_fertility.api import build_model as build_model
+    from bayes_fertility.api import describe as describe
     from bayes_fertility.api import fit as fit
     from bayes_fertility.api import prepare as prepare
+    from bayes_fertility.api import priors as priors
     from bayes_fertility.api import published_priors as published_priors
     from bayes_fertility.api import simulate as simulate
     from bayes_fertility.errors import InputError as InputError
-    from bayes_fertility.histories.description import describe as describe
     from bayes_fertility.histories.readers import read as read
     from bayes_fertility.histories.readers.options import ReadOptions as ReadOptions
     from bayes_fertility.inference.fits import Fit as Fit
@@ -46,9 +47,8 @@ _NAMES = {
     "analysis.predictions": ["predict"],
     "analysis.scenarios": ["counterfactual", "counterfactual_at"],
     "analysis.terms": ["curves", "group_effects"],
-    "api": ["simulate", "prepare", "build_model", "fit", "published_priors"],
+    "api": ["simulate", "describe", "priors", "prepare", "build_model", "fit", "published_priors"],
     "errors": ["InputError"],
-    "histories.description": ["describe"],
     "histories.readers": ["read"],
     "histories.readers.options": ["ReadOptions"],
     "inference.fits": ["load_fit", "Fit"],

@@ -1,24 +1,28 @@
 """The public verbs that start from a spec and data."""
 
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.borrowing import PublishedPriors, borrow
+from bayes_fertility.analysis.checks.priors import prior_summary
 from bayes_fertility.blocks.sample import Sample
-from bayes_fertility.common.progress import progress_display
+from bayes_fertility.common.progress import one_stage, progress_display
 from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Method
-from bayes_fertility.histories import Data
+from bayes_fertility.histories import Data, description
 from bayes_fertility.histories.readers import read
+from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference import Settings, estimate
 from bayes_fertility.inference.building import model_of, sample_of
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.settings import CHAINS, Formulation, SamplerName
 from bayes_fertility.spec import Spec, load_spec
+from bayes_fertility.spec.load import Model
 from bayes_fertility.workflows.fitting import fit_into
 
 if TYPE_CHECKING:
@@ -26,17 +30,15 @@ if TYPE_CHECKING:
 
     from bayes_fertility.blocks.assembly import Extension
 
-Model = Spec | str | Path
-Source: TypeAlias = Data | pd.DataFrame | str | Path
 
-
+@one_stage("Simulating")
 def simulate(spec: Model, mothers: int | None = None, seed: int = 0) -> Data:
     """Simulate data from a paper's published estimates.
 
     Parameters
     ----------
-    spec : Spec, str or Path
-        A spec, a shipped model's name, or the path of a spec file.
+    spec : Spec, str, Path or dict
+        A spec, a shipped model's name, the path of a spec file, or its keys.
     mothers : int, optional
         The number of women. By default it is the paper's.
     seed : int
@@ -49,9 +51,26 @@ def simulate(spec: Model, mothers: int | None = None, seed: int = 0) -> Data:
     return simulation.simulate(_spec(spec), mothers, seed)
 
 
+@one_stage("Describing the data")
+def describe(data: DataSource) -> dict[str, Any]:
+    """Counts, DHS's indicators and signs of poor data.
+
+    Parameters
+    ----------
+    data : path, DataFrame or what `read` returns
+
+    Returns
+    -------
+    dict
+        A figure that the data can't give is None.
+    """
+    return description.describe(read(data))
+
+
+@one_stage("Preparing the data")
 def prepare(
     spec: Model,
-    data: Source | None = None,
+    data: DataSource | None = None,
     *,
     variant: str | None = None,
     priors: Mapping[Any, Any] | None = None,
@@ -62,8 +81,8 @@ def prepare(
 
     Parameters
     ----------
-    spec : Spec, str or Path
-        A spec, a shipped model's name, or the path of a spec file.
+    spec : Spec, str, Path or dict
+        A spec, a shipped model's name, the path of a spec file, or its keys.
     data : path, DataFrame or what `read` returns, optional
         Without it, data are simulated from the published estimates.
     variant : str, optional
@@ -76,16 +95,14 @@ def prepare(
     Sample
         For the blocks of `bayes_fertility.blocks` and the distributions of `bayes_fertility.distributions`.
     """
-    spec = _spec(spec)
-    if variant and spec.changes:
-        raise InputError("`variant` would undo the changes made to this spec. Choose the variant first.")
-    spec = _spec(spec.with_variant(variant) if variant else spec, priors)
+    spec = _spec(load_spec(spec, variant), priors)
     return sample_of(spec, _data(spec, data, 0), Settings(formulation=formulation, weighted=weighted))
 
 
+@one_stage("Building the model")
 def build_model(
     spec: Model,
-    data: Source | None = None,
+    data: DataSource | None = None,
     *,
     priors: Mapping[Any, Any] | None = None,
     formulation: Formulation = "fast",
@@ -109,9 +126,42 @@ def build_model(
     return model_of(prepare(spec, data, priors=priors, formulation=formulation, weighted=weighted), extend)
 
 
+@one_stage("Drawing from the priors")
+def priors(
+    spec: "Model | pm.Model",
+    data: DataSource | None = None,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """What the priors say of each reported parameter, before any fitting.
+
+    Parameters
+    ----------
+    spec : Spec, str, Path, dict or pymc.Model
+        As for `fit`, or a model that `fit` would take.
+    data : path, DataFrame or what `read` returns, optional
+        The default priors adapt to the covariates' units. By default the data are simulated.
+    priors : dict, optional
+        As for `fit`.
+    seed : int
+        Of the 4,000 draws from the model's priors that the figures come from.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `equation`, `term`, `mean`, `sd`, `lower` and `upper` (95%), with the rows of a fit's `summary`.
+    """
+    if isinstance(spec, Spec | str | PathLike | Mapping):
+        return prior_summary(build_model(spec, data, priors=priors), seed)
+    if data is not None or priors:
+        raise InputError("A model has its data and priors already. Give them to `build_model` or `prepare`.")
+    return prior_summary(spec, seed)
+
+
 def fit(
     spec: Model,
-    data: Source | None = None,
+    data: DataSource | None = None,
     *,
     priors: Mapping[Any, Any] | None = None,
     method: Method = "nuts",
@@ -130,8 +180,8 @@ def fit(
 
     Parameters
     ----------
-    spec : Spec, str or Path
-        A spec, a shipped model's name, or the path of a spec file.
+    spec : Spec, str, Path or dict
+        A spec, a shipped model's name, the path of a spec file, or its keys.
     data : path, DataFrame or what `read` returns, optional
         Without it, the fit is to the data of ``model``, or else to data simulated from the published
         estimates.
@@ -182,7 +232,8 @@ def fit(
         return fit_into(Path(output), spec, data, settings, overwrite, shown, model)
 
 
-def published_priors(spec: Model, data: Source | None = None, widen: float = 1) -> PublishedPriors:
+@one_stage("Reading the published estimates")
+def published_priors(spec: Model, data: DataSource | None = None, widen: float = 1) -> PublishedPriors:
     """The paper's estimates as priors, to lend a small survey what the paper found.
 
     Each is a normal about the published estimate. Standard errors say nothing of correlations, so the terms
@@ -190,8 +241,8 @@ def published_priors(spec: Model, data: Source | None = None, widen: float = 1) 
 
     Parameters
     ----------
-    spec : Spec, str or Path
-        A spec with published tables, a shipped model's name, or the path of a spec file.
+    spec : Spec, str, Path or dict
+        As for `fit`. It must have published tables.
     data : path, DataFrame or what `read` returns, optional
         The data that will be fitted, which decide what terms there are. By default simulated data.
     widen : float
@@ -207,9 +258,9 @@ def published_priors(spec: Model, data: Source | None = None, widen: float = 1) 
 
 
 def _spec(spec: Model, priors: Mapping[Any, Any] | None = None) -> Spec:
-    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    spec = load_spec(spec)
     return spec.changed(priors=priors) if priors else spec
 
 
-def _data(spec: Spec, data: Source | None, seed: int) -> Data:
+def _data(spec: Spec, data: DataSource | None, seed: int) -> Data:
     return simulation.simulate(spec, seed=seed) if data is None else read(data)

@@ -32,6 +32,7 @@ api
 cli distributions models plots readers
 __init__ __main__
 """.strip().splitlines()
+FORWARDING = "inference.fits.methods"  # the one exception: a fit's methods that call on higher layers
 RANK = {name: rank for rank, line in enumerate(LAYERS) for name in line.split()}
 
 
@@ -61,7 +62,16 @@ def test_imports_run_one_way():
         for other in imported_modules(tree)
         if part_of(other) != part_of(module) and RANK[part_of(other)] >= RANK[part_of(module)]
     }
-    assert not upward
+    assert {module for module, _ in upward} <= {FORWARDING}
+
+
+def test_the_methods_that_import_upward_only_forward_a_call():
+    tree = dict(sources())[FORWARDING]
+    [methods] = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    for method in methods.body:
+        assert [type(node) for node in method.body] == [ast.Expr, ast.ImportFrom, ast.Return], method.name
+    tree.body.remove(methods)
+    assert all(RANK[part_of(other)] <= RANK[part_of(FORWARDING)] for other in imported_modules(tree))
 
 
 def test_only_the_public_verbs_and_errors_lie_loose():

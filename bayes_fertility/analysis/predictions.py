@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.subjects import Subject, fitted_table, groups, mother_in, settings_of, women
 from bayes_fertility.common.files import write_csv
+from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import InputError
 from bayes_fertility.families import families_with, family_of
 from bayes_fertility.families.added import AddedTerms
@@ -24,7 +25,7 @@ from bayes_fertility.families.spells.forecast import (
     spell_log_chances,
     with_added,
 )
-from bayes_fertility.histories import Data
+from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference import prepare
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.numerics import evenly
@@ -52,6 +53,7 @@ class Prediction:
         return "\n".join([self.table.to_string(index=False, float_format="{:.3f}".format), *self.notices])
 
 
+@one_stage("Predicting")
 def predict(
     fit: Fit,
     woman: Mapping[str, Any] | None = None,
@@ -59,7 +61,7 @@ def predict(
     by: str | None = None,
     where: str | None = None,
     mother: object = None,
-    data: Data | None = None,
+    data: DataSource | None = None,
     waited: float | None = None,
     within: float = 24,
     horizon: float | None = None,
@@ -94,12 +96,12 @@ def predict(
     settings, notices = settings_of(fit, woman or {})
     added = fit.added_terms
     if mother is not None or by or where:
-        data = simulation.data_of(fit, data)
-        added = added.of_mothers(prepare(fit.spec, data).mothers) if added else added
+        sample = simulation.data_of(fit, data)
+        added = added.of_mothers(prepare(fit.spec, sample).mothers) if added else added
         if mother is not None:
-            subjects = mother_in(fit, fitted_table(fit, data), mother, settings, added)
+            subjects = mother_in(fit, fitted_table(fit, sample), mother, settings, added)
         else:
-            subjects = groups(fit, data, by, where, settings, added)
+            subjects = groups(fit, sample, by, where, settings, added)
     else:
         subjects = women(fit, settings, effects == "new")
     rows, curves = [], []

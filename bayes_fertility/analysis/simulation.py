@@ -16,6 +16,7 @@ from bayes_fertility.common.inputs import forget_unless_read_as
 from bayes_fertility.errors import DataError, InputError, SpecError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.histories import Data
+from bayes_fertility.histories.readers.reading import DataSource, read
 from bayes_fertility.spec import Spec, published
 from bayes_fertility.spec.formula import INTERCEPT, term_name
 from bayes_fertility.spec.parameters import LEVELS, SCALARS, as_parameters
@@ -115,9 +116,9 @@ def save(data: Data, path: str | Path) -> list[Path]:
     return [path, rain_path]
 
 
-def data_of(fit: "Fit", data: Data | None = None) -> Data:
+def data_of(fit: "Fit", source: DataSource | None = None) -> Data:
     """The data of a fit, checked against its digest. Simulated data is drawn again from the fit's seed."""
-    twin_of = fit.run.get("twin_of")
+    data, twin_of = None if source is None else read(source), fit.run.get("twin_of")
     if data is None and twin_of:
         # A fit's spec may have been changed before its data was simulated, or after.
         written = twin_of.partition(":")[2] or None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.common.progress import one_stage
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.spec import smooths
 from bayes_fertility.spec.expressions import Expression
@@ -16,6 +17,7 @@ _SUMMARY = ["mean", "lower", "upper"]
 Factors = tuple[tuple[Expression, str | None], ...]
 
 
+@one_stage("Drawing the curves")
 def curves(fit: Fit) -> pd.DataFrame:
     """The curve of each smooth, with its 95% band.
 
@@ -52,6 +54,7 @@ def curves(fit: Fit) -> pd.DataFrame:
     )
 
 
+@one_stage("Summarising the groups")
 def group_effects(fit: Fit) -> pd.DataFrame:
     """Each group's effect in each group term, with its 95% interval.
 

@@ -1,13 +1,15 @@
 """`compare`: a fit beside its paper, or several fits beside one another."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayes_fertility.cli.console import Overwrite, notice, say, show_table
+from bayes_fertility.cli.data_options import reads_data
 from bayes_fertility.cli.report import refresh
 from bayes_fertility.common.folders import adding_to
+from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from bayes_fertility.analysis.comparison import Comparison, Ranking
 
 
+@reads_data
 def compare(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR...", help="One fit, or several of the same data.")
@@ -23,16 +26,25 @@ def compare(
         Path | None,
         typer.Option("--output", "-o", help="Folder for the results. A single fit's own folder by default."),
     ] = None,
+    data: Annotated[
+        Path | None, typer.Option(help="The file that was fitted, to rank NUTS fits by cross-validation.")
+    ] = None,
+    rain: Annotated[Path | None, typer.Option(help="The table of rain that goes with --data.")] = None,
     overwrite: Overwrite = False,
+    reading: Any = None,
 ) -> None:
-    """Set a fit beside its paper's published tables, or rank several fits by log-likelihood, AIC and BIC."""
+    """Set a fit beside its paper's published tables, or rank several by AIC or by cross-validation."""
     from bayes_fertility.analysis.comparison import compare_with_published, rank
     from bayes_fertility.common.files import write_csv
+    from bayes_fertility.histories.readers import read
     from bayes_fertility.inference.fits import load_fit
     from bayes_fertility.output.report.saved import read_simulations
 
+    if (data and len(folders) < 2) or (rain and not data):
+        raise InputError("--data is for ranking several fits, and --rain goes with it.")
     if len(folders) > 1:
-        ranking = rank({str(folder): load_fit(folder) for folder in folders})
+        fits = {str(folder): load_fit(folder) for folder in folders}
+        ranking = rank(fits, read(data, rain, reading) if data else None, progress=bool(data))
         show_ranking(ranking)
         if output:
             with adding_to(output, r"ranking\.csv", overwrite):
@@ -99,8 +111,8 @@ def _show_figures(figures: "pd.DataFrame") -> None:
 
 def show_ranking(ranking: "Ranking") -> None:
     table = ranking.table.drop(columns="variant").dropna(axis="columns", how="all")
-    likelihoods = table.select_dtypes("float")
+    likelihoods = table.select_dtypes("float").drop(columns="weight", errors="ignore")
     table[likelihoods.columns] = likelihoods.map(lambda value: f"{value:>9,.1f}" if value == value else "")
-    show_table(table, "Fits of the same data, the lowest AIC first")
+    show_table(table, ranking.title)
     for text in ranking.notes:
         say(text)

@@ -47,6 +47,7 @@ def describe(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     model: Annotated[str | None, typer.Option(help="Also show what this model would exclude.")] = None,
     variant: Annotated[str | None, typer.Option(help="A variant of that model.")] = None,
+    priors: Annotated[bool, typer.Option("--priors", help="Also list that model's priors. Slower.")] = False,
     rain: Annotated[Path | None, typer.Option(help="A table of rain, to check beside the data.")] = None,
     reading: Any = None,
 ) -> None:
@@ -54,12 +55,14 @@ def describe(
     from bayes_fertility.histories import description
     from bayes_fertility.histories.readers import read
 
-    if variant and not model:
-        raise InputError("--variant needs --model.")
+    if (variant or priors) and not model:
+        raise InputError(f"--{'variant' if variant else 'priors'} needs --model.")
     found = read(data, rain, reading)
     facts = description.describe(found)
     if model:
         facts["model"] = _under_model(found, model, variant)
+        if priors:
+            facts["model"]["priors"] = _priors(found, model, variant)
     if as_json:
         typer.echo(json.dumps(facts, indent=2))
     else:
@@ -78,6 +81,14 @@ def _under_model(data: Any, model: str, variant: str | None) -> dict[str, Any]:
         "dropped": {reason: int(count) for reason, count in problem.data.dropped.items()},
         "notices": [text for text in problem.data.notices if text not in data.notices],
     }
+
+
+def _priors(data: Any, model: str, variant: str | None) -> list[dict[str, Any]]:
+    """They are drawn from the PyMC model, which nothing else here needs."""
+    from bayes_fertility.api import priors
+    from bayes_fertility.spec import load_spec
+
+    return priors(load_spec(model, variant), data).to_dict("records")
 
 
 def _show(facts: dict[str, Any]) -> None:
@@ -102,6 +113,10 @@ def _show(facts: dict[str, Any]) -> None:
         sizes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model["counts"].items())
         say(f"\n{model['name']} would fit {sizes}.", "bold")
         _show_outcome("in all", model)
+        if rows := model.get("priors"):
+            _table("Priors, with 95% intervals", list(rows[0]), [list(row.values()) for row in rows])
+        else:
+            say("Add --priors for each parameter's prior mean, sd and interval.")
 
 
 def _figure(value: float | None) -> str:

@@ -1,9 +1,12 @@
 """Showing how far a long job has come, in a terminal, a notebook or a log."""
 
+import functools
+import inspect
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -15,6 +18,8 @@ from bayes_fertility.common.display import printable
 Progress = Callable[[str, int, int | None], None]  # the stage, the steps done, and their total if known
 
 _LOG_SECONDS = 15
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Caution(str):
@@ -32,9 +37,12 @@ def no_progress(stage: str, done: int, total: int | None) -> None:
 
 
 @contextmanager
-def progress_display(shown: bool = True) -> Iterator[Progress]:
+def progress_display(shown: bool | Progress = True) -> Iterator[Progress]:
+    """A display, or none; or the caller's own, if ``shown`` is one."""
     console = Console(stderr=True, force_jupyter=False)
-    if not shown:
+    if callable(shown):
+        yield shown
+    elif not shown:
         yield no_progress
     elif not console.is_terminal or "ipykernel" in sys.modules:
         yield _Log()
@@ -51,6 +59,27 @@ def progress_display(shown: bool = True) -> Iterator[Progress]:
                 bar.update(task, description=stage, completed=done)
 
             yield update
+
+
+def one_stage(stage: str) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Give a public function that has no steps to count the keyword ``progress``, which shows ``stage``."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @functools.wraps(function)
+        def wrapper(*arguments: Any, progress: bool | Progress = False, **keywords: Any) -> _Result:
+            with progress_display(progress) as shown:
+                shown(stage, 0, None)
+                return function(*arguments, **keywords)
+
+        signature = inspect.signature(function)
+        added = inspect.Parameter("progress", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool)
+        parameters = sorted([*signature.parameters.values(), added], key=lambda parameter: parameter.kind)
+        wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        other = "Other Parameters\n----------------\nprogress : bool\n    Show that it is at work."
+        wrapper.__doc__ = f"{inspect.getdoc(function)}\n\n{other}"
+        return wrapper  # type: ignore[return-value]
+
+    return decorate
 
 
 class _Log:

@@ -295,11 +295,15 @@ class Spec(Section):
 
     def changed(self, **keys: Any) -> Self:
         """A copy with TOML keys laid over it as a variant's are: ``changed(effects={"cluster": False})``."""
-        if keys.get("priors", False) is not False:
-            keys["priors"] = _as_priors(keys["priors"])
         return self.assemble(
-            self._keys, self._name, self._text, self._variant, (*self._changes, _plain(keys)), self._home
+            self._keys, self._name, self._text, self._variant, (*self._changes, plain_keys(keys)), self._home
         )
+
+
+def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A spec's keys as a caller gave them, with priors and sections as a file would have them."""
+    has_priors = keys.get("priors", False) is not False
+    return _plain({**keys, "priors": _as_priors(keys["priors"])} if has_priors else keys)
 
 
 def _with_nested_priors(keys: dict[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,22 @@
 """Reading a spec from a file or from text."""
 
 import codecs
+import json
 import re
 import tomllib
+from collections.abc import Mapping
 from importlib import import_module
+from numbers import Integral, Real
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from bayes_fertility.common.files import shipped
 from bayes_fertility.common.inputs import as_input
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.spec.base import Spec
+from bayes_fertility.spec.base import Spec, plain_keys
+
+Model: TypeAlias = Spec | str | PathLike[str] | Mapping[str, Any]
 
 FAMILIES = ("sequence", "duration", "cox", "monthly", "hazards")
 MAX_BYTES = 1_000_000
@@ -22,8 +28,37 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in shipped("models").glob("*.toml"))
 
 
-def load_spec(model: str | Path, variant: str | None = None) -> Spec:
-    """A shipped spec by name, or a spec file by path, with one of its variants applied."""
+def load_spec(model: Model, variant: str | None = None) -> Spec:
+    """A spec, with one of its variants applied.
+
+    Parameters
+    ----------
+    model : str, Path, dict or Spec
+        A shipped model's name, the path of a spec file, or the keys of one.
+    variant : str, optional
+        One of the spec's variants.
+
+    Returns
+    -------
+    Spec
+    """
+    if isinstance(model, Spec):
+        if variant and model.changes:
+            raise SpecError("`variant` would undo the changes made to this spec. Choose the variant first.")
+        spec = model
+    elif isinstance(model, Mapping):
+        spec = _checked(parse_spec(_as_toml(model), home=str(Path.cwd())))
+    elif isinstance(model, str | PathLike):
+        spec = _from_file(model)
+    else:
+        raise SpecError(
+            f"A spec is a shipped model's name, a file or a dict, not a {type(model).__name__}. "
+            "Name the model first, and then the data."
+        )
+    return spec.with_variant(variant) if variant else spec
+
+
+def _from_file(model: str | PathLike[str]) -> Spec:
     ours = str(model) in shipped_names()
     path = shipped("models") / f"{model}.toml" if ours else Path(model)
     if not path.is_file():
@@ -31,18 +66,41 @@ def load_spec(model: str | Path, variant: str | None = None) -> Spec:
             f'"{model}" is neither a shipped model nor a spec file; {suggest(str(model), shipped_names())}'
         )
     spec = parse_spec(_read_text(path), path.name, home="" if ours else str(path.resolve().parent))
-    if not ours:
-        _require_headline(spec, [spec.with_variant(name) for name in spec.variant_names])
-    return spec.with_variant(variant) if variant else spec
+    return spec if ours else _checked(spec)
 
 
-def _require_headline(spec: Spec, variants: list[Spec]) -> None:
-    """Variants share their `headline`, so a variable of any variant is no fault."""
+def _as_toml(keys: Mapping[str, Any]) -> str:
+    """The text of a file with these keys, which is how a fit saves its spec. A key of None is left out."""
+
+    def pairs(table: Mapping[Any, Any], where: str) -> list[str]:
+        given = {name: item for name, item in table.items() if item is not None}
+        return [f"{text(str(name), where)} = {text(item, f'{where}{name}.')}" for name, item in given.items()]
+
+    def text(value: Any, where: str) -> str:
+        if isinstance(value, Mapping):
+            return f"{{ {', '.join(pairs(value, where))} }}"
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(text(item, where) for item in value)}]"
+        if isinstance(value, str | bool):
+            return json.dumps(value, ensure_ascii=False)
+        if isinstance(value, Real):
+            return repr(int(value) if isinstance(value, Integral) else float(value))
+        raise SpecError(
+            f"spec: {where[:-1]}: give text, a number, a list or a dict, not a {type(value).__name__}."
+        )
+
+    return "\n".join(pairs(plain_keys(keys), "")) + "\n"
+
+
+def _checked(spec: Spec) -> Spec:
+    """A user's spec, if every variant is sound. They share `headline`, which may name a variable of any."""
+    variants = [spec.with_variant(name) for name in spec.variant_names]
     used = spec.variables.union(*(variant.variables for variant in variants))
     named = dict.fromkeys(name for each in (spec, *variants) for name in each.headline)
     if unknown := [name for name in named if name not in used]:
         problems = [f'headline: no formula uses "{name}"; {suggest(name, sorted(used))}' for name in unknown]
         raise SpecError.listing(spec.name, problems)
+    return spec
 
 
 def parse_spec(

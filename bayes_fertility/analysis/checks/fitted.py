@@ -57,6 +57,18 @@ class Fitted:
     def draws(self) -> pd.DataFrame:
         return self.fit.draws[self.likelihood.layout.keys]
 
+    @property
+    def labels(self) -> list[str]:
+        """Of the mothers, as ArviZ's groups have them."""
+        return [level_name(label) for label in self.problem.mothers["mother"]]
+
+    def to_replicate(self, rows: np.ndarray) -> pd.DataFrame:
+        """Some of the draws. The normal approximation strays where a likelihood is flat, so an estimate by
+        maximum likelihood is taken as it stands."""
+        if self.fit.method == "ml":
+            return self.fit.point.to_frame(0).T.iloc[np.zeros_like(rows)]
+        return self.draws.iloc[rows]
+
     def cluster_effects(self, rows: np.ndarray) -> np.ndarray:
         """Some of the draws, as (draws, equations with random effects, clusters)."""
         likelihood = self.likelihood

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from bayes_fertility.analysis.checks.fitted import Fitted, per_draw
 from bayes_fertility.analysis.checks.result import Finding, Verdict
+from bayes_fertility.blocks.sample import MOTHER_DIM
 from bayes_fertility.common.progress import Progress
 from bayes_fertility.errors import InputError
 from bayes_fertility.histories import Spells
@@ -19,6 +20,7 @@ from bayes_fertility.inference.ml.maximum import Surface
 from bayes_fertility.inference.ml.optimise import inverse_root
 from bayes_fertility.numerics import evenly
 
+HISTORIES = "histories"  # the variable of the group `log_likelihood`
 MOST_DRAWS, FEWEST_DRAWS = 1000, 100
 MAX_K = 0.7
 SLIGHT = 0.2  # where leaving her out costs less, her weights hardly vary and a high k is noise
@@ -46,16 +48,34 @@ class Scores:
         return int(((self.table["k"] > self.max_k) & (self.table["p"] > SLIGHT)).sum())
 
 
-def obstacle(fitted: Fitted) -> str | None:
-    """Why a fit can't be cross-validated, if it can't."""
+def without_likelihood(fitted: Fitted) -> str | None:
+    """Why a fit's draws have no log-likelihood by mother, if they haven't."""
     fit = fitted.fit
     if fit.run["weighted"]:
         return "a weighted fit's draws follow the survey's design and not a likelihood; fit it unweighted"
     if fit.unfollowed and fit.mother_log_likelihood is None:
         return "this fit doesn't hold the likelihood of the terms that were added to its model"
-    if fit.method == "nuts" and len(fit.draws) < FEWEST_DRAWS:
-        return f"it needs {FEWEST_DRAWS} draws, and this fit has {len(fit.draws)}"
     return None
+
+
+def obstacle(fitted: Fitted) -> str | None:
+    """Why a fit can't be cross-validated, if it can't."""
+    count = len(fitted.fit.draws)
+    few = fitted.fit.method == "nuts" and count < FEWEST_DRAWS
+    return without_likelihood(fitted) or (
+        f"it needs {FEWEST_DRAWS} draws, and this fit has {count}" if few else None
+    )
+
+
+def log_likelihoods(fitted: Fitted, rows: np.ndarray, progress: Progress) -> np.ndarray:
+    """Of (some of the draws, mothers)."""
+    if fitted.fit.mother_log_likelihood is not None:
+        return fitted.fit.mother_log_likelihood[rows].astype(float)
+    values = np.empty((len(rows), len(fitted.problem.mothers)))
+    for i, row in enumerate(per_draw(fitted, fitted.draws.iloc[rows], fitted.cluster_effects(rows))):
+        progress("Computing each mother's likelihood", i, len(rows))
+        values[i] = row
+    return values
 
 
 def scores_of(fitted: Fitted, progress: Progress) -> Scores:
@@ -63,14 +83,14 @@ def scores_of(fitted: Fitted, progress: Progress) -> Scores:
     if fitted.fit.method == "ml":
         progress("Leaving out each mother", 0, None)
         return Scores(_by_newton_step(fitted).set_axis(mothers))
-    values = fitted.fit.mother_log_likelihood
-    if values is None:
+    if "log_likelihood" in fitted.fit.tree.children:  # the draws that `az.loo` has
+        known = fitted.fit.tree["log_likelihood"][HISTORIES]
+        values = (
+            known.reindex({MOTHER_DIM: fitted.labels}, fill_value=0.0).to_numpy().reshape(-1, len(mothers))
+        )
+    else:
         count = int(np.clip(_BUDGET / len(mothers), _ENOUGH, MOST_DRAWS))
-        rows = evenly(np.arange(len(fitted.fit.draws)), count)
-        values = np.empty((len(rows), len(mothers)))
-        for i, row in enumerate(per_draw(fitted, fitted.draws.iloc[rows], fitted.cluster_effects(rows))):
-            progress("Leaving out each mother", i, len(rows))
-            values[i] = row
+        values = log_likelihoods(fitted, evenly(np.arange(len(fitted.fit.draws)), count), progress)
     return Scores(importance_sampled(values).set_axis(mothers), len(values))
 
 

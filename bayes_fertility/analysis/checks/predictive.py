@@ -1,7 +1,7 @@
 """Predictive checks: the data's shares against those of replicates, censored as the data were."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -15,11 +15,25 @@ from bayes_fertility.analysis.checks.topics import Topic, prior_measures
 from bayes_fertility.common.progress import Progress
 from bayes_fertility.errors import SpecError
 from bayes_fertility.histories import Data
-from bayes_fertility.spec.parameters import LEVELS
 
 FEWEST_CASES = 20
 WARN, FAIL = 0.01, 0.001  # chances that the true model has any share so far out, in one check
 PRIOR_WOMEN = 300
+
+
+def replicates(
+    records: Records,
+    draws: pd.DataFrame,
+    data: Data,
+    rng: np.random.Generator,
+    progress: Progress,
+    stage: str,
+) -> Iterator[tuple[int, pd.DataFrame]]:
+    """Each draw's position and its replicate, unless it gives lives too wild to simulate."""
+    for row, (_, parameters) in enumerate(draws.iterrows()):
+        progress(stage, row, len(draws))
+        with suppress(SpecError):
+            yield row, records.replicate(parameters, rng, data)
 
 
 def _replicated(
@@ -33,10 +47,9 @@ def _replicated(
 ) -> np.ndarray:
     """The shares under each draw; NaN where it gives lives too wild to simulate."""
     shares = np.full((len(draws), sum(len(measure.cells()) for measure in measures)), np.nan)
-    for row, (_, parameters) in enumerate(draws.iterrows()):
-        progress(stage, row, len(draws))
-        with suppress(SpecError), np.errstate(all="ignore"):
-            shares[row] = evaluate(measures, records.replicate(parameters, rng, data))[0]
+    with np.errstate(all="ignore"):
+        for row, frame in replicates(records, draws, data, rng, progress, stage):
+            shares[row] = evaluate(measures, frame)[0]
     return shares
 
 
@@ -131,8 +144,7 @@ def prior_predictive(
     hold_the_estimates = point[draws.columns].between(draws.min(), draws.max()).all()
     table, women = records.data.table, records.data.table["mother"].unique()
     chosen = women[rng.permutation(len(women))[:PRIOR_WOMEN]]
-    if not records.whole_lives:  # a replicate of spells would learn her random effects from the data
-        draws = draws.loc[:, ~draws.columns.isin(LEVELS, level="equation")]
+    draws = records.under_priors(draws)
     some, measures = records.data.with_table(table[table["mother"].isin(chosen)]), prior_measures(records)
     shares = _replicated(records, measures, draws, some, rng, progress, "Simulating from the priors")
     cells = _tabulated(records, measures, shares).drop(columns="z")

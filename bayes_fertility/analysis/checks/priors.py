@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayes_fertility.analysis.checks.fitted import Fitted
 from bayes_fertility.analysis.checks.result import Finding
 from bayes_fertility.blocks.priors import WHITENED
 from bayes_fertility.common.display import some_of
+from bayes_fertility.errors import InputError
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.building import model_of, sample_on
 from bayes_fertility.inference.fits import Fit
@@ -18,6 +20,10 @@ from bayes_fertility.inference.settings import PRIOR_DRAWS
 from bayes_fertility.spec import Prior
 from bayes_fertility.spec.parameters import key_index
 
+if TYPE_CHECKING:
+    import pymc as pm
+
+SUMMARY_DRAWS = 4000
 SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Buerkner and Vehtari (2024)
 WIDE, AS_WIDE = 0.5, 0.8  # the posterior's width as a share of the prior's
 POWERS = (0.99, 1.01)
@@ -26,11 +32,32 @@ UNDETERMINED, PULLED, DETERMINED = "not determined by the data", "pulled by the 
 
 def prior_draws(likelihood: Likelihood, count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Reported parameters, drawn from the variables that the spec's model has."""
+    return _drawn_from(model_of(sample_on(likelihood, likelihood.problem.data)), count, rng)
+
+
+def _drawn_from(model: "pm.Model", count: int, rng: np.random.Generator) -> pd.DataFrame:
     from bayes_fertility.inference.anatomy import Anatomy
     from bayes_fertility.inference.sampling.prior import draw_priors
 
-    anatomy = Anatomy(model_of(sample_on(likelihood, likelihood.problem.data)))
-    return pd.DataFrame(draw_priors(anatomy, count, rng), columns=key_index(likelihood.layout.keys))
+    anatomy = Anatomy(model)
+    return pd.DataFrame(draw_priors(anatomy, count, rng), columns=key_index(anatomy.likelihood.layout.keys))
+
+
+def prior_summary(model: "pm.Model", seed: int = 0) -> pd.DataFrame:
+    """Each reported parameter's prior mean, sd and 95% interval."""
+    if seed < 0:
+        raise InputError(f"A seed is a whole number from 0 up, not {seed}.")
+    try:
+        draws = _drawn_from(model, SUMMARY_DRAWS, np.random.default_rng(seed))
+    except NotImplementedError:
+        raise InputError("This model has an improper prior, such as pm.Flat. Give it a proper one.") from None
+    figures = {
+        "mean": draws.mean(),
+        "sd": draws.std(),
+        "lower": draws.quantile(0.025),
+        "upper": draws.quantile(0.975),
+    }
+    return pd.DataFrame(figures).reset_index()
 
 
 def priors_of(fitted: Fitted, rng: np.random.Generator) -> pd.DataFrame | None:

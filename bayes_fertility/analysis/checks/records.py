@@ -18,6 +18,7 @@ from bayes_fertility.errors import InputError, suggest
 from bayes_fertility.families import family_of
 from bayes_fertility.histories import VARIABLES, Data, Episodes, Histories, birth_variables
 from bayes_fertility.histories.variables import NEED_SEX
+from bayes_fertility.spec.parameters import LEVELS
 
 PREDICTOR = "predictor"
 _TIME_BANDS = 6
@@ -84,6 +85,10 @@ class Records:
             return spells.assign(events=drawn.table["event"].to_numpy())
         closed = drawn.table["closed"].to_numpy(float)
         return spells.assign(months=_as_recorded(data.table, drawn.table, rng), closed=closed)
+
+    def under_priors(self, draws: pd.DataFrame) -> pd.DataFrame:
+        """Prior draws to replicate from. Spells would learn her random effects from the data, so get none."""
+        return draws if self.whole_lives else draws.loc[:, ~draws.columns.isin(LEVELS, level="equation")]
 
     def _require(self, by: Sequence[str]) -> None:
         table = self.data.table

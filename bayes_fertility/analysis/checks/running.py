@@ -1,8 +1,7 @@
 """Which checks a fit gets."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TypeAlias, overload
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -16,16 +15,14 @@ from bayes_fertility.analysis.checks.records import Records
 from bayes_fertility.analysis.checks.result import Checks, Finding
 from bayes_fertility.analysis.checks.topics import posterior_topics
 from bayes_fertility.analysis.simulation import data_of
-from bayes_fertility.common.progress import Progress, no_progress
+from bayes_fertility.common.progress import Progress, progress_display
 from bayes_fertility.errors import InputError
-from bayes_fertility.histories import Data
-from bayes_fertility.histories.readers import read
+from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.fits.fit import by_name
 from bayes_fertility.numerics import evenly
 
 Fits = Sequence[Fit] | Mapping[str, Fit]
-Source: TypeAlias = Data | pd.DataFrame | str | Path | None
 Groups = str | Sequence[str] | None
 
 FEWEST_REPLICATES = 20
@@ -34,48 +31,64 @@ FEWEST_REPLICATES = 20
 @overload
 def check(
     fit: Fit,
-    data: Source = ...,
+    data: DataSource | None = ...,
     by: Groups = ...,
     *,
     draws: int | None = ...,
     seed: int = ...,
-    progress: Progress = ...,
+    progress: bool | Progress = ...,
 ) -> Checks: ...
 @overload
 def check(
     fit: Fits,
-    data: Source = ...,
+    data: DataSource | None = ...,
     by: Groups = ...,
     *,
     draws: int | None = ...,
     seed: int = ...,
-    progress: Progress = ...,
+    progress: bool | Progress = ...,
 ) -> dict[str, Checks]: ...
 def check(
     fit: Fit | Fits,
-    data: Source = None,
+    data: DataSource | None = None,
     by: Groups = None,
     *,
     draws: int | None = None,
     seed: int = 0,
-    progress: Progress = no_progress,
+    progress: bool | Progress = False,
 ) -> Checks | dict[str, Checks]:
-    """Check a fit against its data, which need not be given if simulated. Each check ends in one sentence.
+    """Check a fit against its data. Each check ends in a verdict and one sentence.
 
-    ``by`` names columns to group the predictive checks by, and ``draws`` is the number of replicates.
-    Given several fits of the same data, as a list or by name, it checks each and also compares them.
+    Parameters
+    ----------
+    fit : Fit, or a list or dict of fits
+        Several fits of the same data are each checked, and also compared.
+    data : path, DataFrame or what `read` returns, optional
+        What was fitted. Simulated data need not be given.
+    by : str or list of str, optional
+        Columns to group the predictive checks by.
+    draws : int, optional
+        The number of replicates, usually 100.
+    seed : int
+        The same seed gives the same figures.
+    progress : bool
+        Show how far the checks have come.
+
+    Returns
+    -------
+    Checks, or a dict of them by name
     """
     if (draws is not None and draws < FEWEST_REPLICATES) or seed < 0:
         raise InputError(f"Checks need at least {FEWEST_REPLICATES} draws, and a seed from 0 up.")
     groups = list(dict.fromkeys([by] if isinstance(by, str) else by or []))
-    progress("Preparing the data", 0, None)
-    with threadpool_limits(1):
+    with threadpool_limits(1), progress_display(progress) as shown:
+        shown("Preparing the data", 0, None)
         fits = _with_data([fit] if isinstance(fit, Fit) else fit, data, groups)
         if compared := len(fits) > 1:
             loo.require_comparable(fits)
-        found = {name: _own_checks(each, groups, draws, seed, progress) for name, each in fits.items()}
+        found = {name: _own_checks(each, groups, draws, seed, shown) for name, each in fits.items()}
         scores = {
-            name: loo.scores_of(each, progress)
+            name: loo.scores_of(each, shown)
             for name, each in fits.items()
             if compared or (each.fit.method == "nuts" and not loo.obstacle(each))
         }
@@ -94,17 +107,31 @@ def check(
     return next(iter(results.values())) if isinstance(fit, Fit) else results
 
 
-def leave_one_out(fits: Fits, data: Source = None) -> pd.DataFrame:
-    """Only the comparison: fits of the same data, ranked by how well they predict a left-out mother."""
+def leave_one_out(
+    fits: Fits, data: DataSource | None = None, *, progress: bool | Progress = False
+) -> pd.DataFrame:
+    """Rank fits of the same data by how well they predict a left-out mother.
+
+    Parameters
+    ----------
+    fits : list or dict of fits
+    data, progress
+        As for `check`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per fit, the best first, with its score `elpd` and its `difference` from the best.
+    """
     fitted = _with_data(fits, data, [])
     if len(fitted) < 2:
         raise InputError("A comparison needs at least two fits.")
     loo.require_comparable(fitted)
-    with threadpool_limits(1):
-        return loo.ranking(fitted, {name: loo.scores_of(each, no_progress) for name, each in fitted.items()})
+    with threadpool_limits(1), progress_display(progress) as shown:
+        return loo.ranking(fitted, {name: loo.scores_of(each, shown) for name, each in fitted.items()})
 
 
-def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, Fitted]:
+def _with_data(fits: Fits, source: DataSource | None, groups: Sequence[str]) -> dict[str, Fitted]:
     given = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not given or not all(isinstance(fit, Fit) for fit in given):
         raise InputError("Give a fit, or several. A saved one is opened with load_fit(folder).")
@@ -117,7 +144,7 @@ def _with_data(fits: Fits, source: Source, groups: Sequence[str]) -> dict[str, F
             f"Only fits of the same data can be compared, and these differ ({sources}). Fit each variant "
             "to one file; `simulate` writes simulated data to one."
         )
-    data = data_of(given[0], None if source is None else read(source))
+    data = data_of(given[0], source)
     return {name: Fitted.of(fit, data, groups) for name, fit in named.items()}
 
 
@@ -136,10 +163,8 @@ def _own_checks(
     if fit.unfollowed:
         findings.append(Finding("replicates", "warn", f"No predictive check was made: {fit.unfollowed}."))
     else:
-        # The normal approximation strays where a likelihood is flat, so an estimate is taken as it stands.
-        draws = fit.point.to_frame().T if fit.method == "ml" else fitted.draws
-        rows = np.resize(evenly(np.arange(len(draws)), count), count)
-        findings += posterior_predictive(records, topics, draws.iloc[rows], posterior_rng, progress)
+        draws = fitted.to_replicate(np.resize(evenly(np.arange(len(fit.draws)), count), count))
+        findings += posterior_predictive(records, topics, draws, posterior_rng, progress)
     if fit.method == "ml":
         notices.append(
             "Maximum likelihood has no priors to check, and is cross-validated only in a comparison."

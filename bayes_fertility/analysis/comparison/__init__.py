@@ -7,17 +7,41 @@ from typing import TYPE_CHECKING, overload
 
 from bayes_fertility.analysis.comparison.ranking import Ranking, rank
 from bayes_fertility.analysis.comparison.result import Comparison, compare_with_published
+from bayes_fertility.analysis.simulation import data_of
 
 if TYPE_CHECKING:
+    from bayes_fertility.analysis.checks.running import Fits
+    from bayes_fertility.common.progress import Progress
+    from bayes_fertility.histories.readers.reading import DataSource
     from bayes_fertility.inference.fits import Fit
 
 __all__ = ["Comparison", "Ranking", "compare", "compare_with_published", "rank"]
 
 
 @overload
-def compare(fits: Fit) -> Comparison: ...
+def compare(fits: Fit, data: DataSource | None = ..., *, progress: bool | Progress = ...) -> Comparison: ...
 @overload
-def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking: ...
-def compare(fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> Comparison | Ranking:
-    """One fit is set beside its spec's published tables; several fits of the same data are ranked."""
-    return rank(fits) if isinstance(fits, Sequence | Mapping) else compare_with_published(fits)
+def compare(fits: Fits, data: DataSource | None = ..., *, progress: bool | Progress = ...) -> Ranking: ...
+def compare(
+    fits: Fit | Fits, data: DataSource | None = None, *, progress: bool | Progress = False
+) -> Comparison | Ranking:
+    """Set one fit beside its spec's published tables, or rank several fits of the same data.
+
+    Parameters
+    ----------
+    fits : Fit, or a list or dict of fits
+    data : path, DataFrame or what `read` returns, optional
+        What was fitted. With it, NUTS fits are ranked by leave-one-mother-out cross-validation. Without
+        it, and by maximum likelihood, fits are ranked by AIC.
+    progress : bool
+        Show how far the cross-validation has come.
+
+    Returns
+    -------
+    Comparison or Ranking
+    """
+    if isinstance(fits, Sequence | Mapping):
+        return rank(fits, data, progress)
+    if data is not None:
+        data_of(fits, data)
+    return compare_with_published(fits)

@@ -1,29 +1,39 @@
-"""Several fits of the same data, ranked by log-likelihood, AIC and BIC."""
+"""Several fits of the same data, ranked by cross-validation or by log-likelihood, AIC and BIC."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_fertility.analysis.checks.loo import standing
+from bayes_fertility.analysis.checks.running import Fits, leave_one_out
 from bayes_fertility.analysis.comparison.nested import added_parameters, likelihood_ratio
+from bayes_fertility.analysis.simulation import data_of
 from bayes_fertility.common.display import notebook_html
+from bayes_fertility.common.progress import Progress
 from bayes_fertility.errors import DataError
+from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference.fits.fit import Fit, by_name
 from bayes_fertility.spec import published
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking:
-    table: pd.DataFrame  # one row per fit, the lowest AIC first
+    table: pd.DataFrame  # one row per fit, the best first
     notes: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        best = "best leave-one-mother-out score" if "elpd" in self.table else "lowest AIC"
+        return f"Fits of the same data, the {best} first"
 
     def __repr__(self) -> str:
         return "\n".join([self.table.to_string(index=False), *self.notes])
 
     def _repr_html_(self) -> str:
-        return notebook_html("Fits of the same data, the lowest AIC first", self.notes, {"": self.table})
+        return notebook_html(self.title, self.notes, {"": self.table})
 
 
 def _count(fit: Fit, name: str) -> Any:
@@ -39,10 +49,14 @@ def criteria(fit: Fit) -> dict[str, float]:
     return {"parameters": size, "log_likelihood": value, "aic": aic, "bic": bic}
 
 
-def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
+def rank(fits: Fits, data: DataSource | None = None, progress: bool | Progress = False) -> Ranking:
     """Fits are named by the keys of a mapping, or else by their variants."""
     named = by_name(fits)
+    if data is not None and any(fit.method == "nuts" for fit in named.values()):
+        return _cross_validated(named, data, progress)
     _require_comparable(named)
+    if data is not None:
+        data_of(next(iter(named.values())), data)
     table = pd.DataFrame(
         {"fit": name, "variant": fit.spec.variant or "default", "method": fit.method, **criteria(fit)}
         for name, fit in named.items()
@@ -64,15 +78,26 @@ def rank(fits: Sequence[Fit] | Mapping[str, Fit]) -> Ranking:
         notes.append(f"Changed in Python, but charged for the spec's parameters: {', '.join(changed)}.")
     if (table["method"] != "ml").any():
         notes.append(
-            "AIC and BIC assume the maximum of the likelihood: for a close call, fit with --method ml."
+            "AIC and BIC assume the maximum of the likelihood: for a close call, give the data with --data "
+            "to rank by cross-validation, or fit with --method ml."
         )
     if unranked:
         notes.append(f"Not converged to a maximum, so not ranked: {', '.join(unranked)}.")
-    if unsettled := [n for n, fit in named.items() if fit.run.get("converged") is False and not fit.faults]:
-        notes.append(f"Not converged, so not to be relied on: {', '.join(unsettled)}.")
+    notes += _unsettled(named)
     if any(fit.run.get("weighted") for fit in named.values()):
         notes.append("These are weighted pseudo-likelihoods, for which AIC and BIC are only a rough guide.")
     return Ranking(table, tuple(notes))
+
+
+def _unsettled(fits: Mapping[str, Fit]) -> list[str]:
+    names = [name for name, fit in fits.items() if fit.run.get("converged") is False and not fit.faults]
+    return [f"Not converged, so not to be relied on: {', '.join(names)}."] if names else []
+
+
+def _cross_validated(fits: Mapping[str, Fit], data: DataSource, progress: bool | Progress) -> Ranking:
+    table = leave_one_out(fits, data, progress=progress)
+    table.insert(1, "variant", [fits[name].spec.variant or "default" for name in table["fit"]])
+    return Ranking(table, (standing(table, table["fit"].iloc[0]).sentence, *_unsettled(fits)))
 
 
 def _nested_tests(fits: Mapping[str, Fit]) -> list[str]:
@@ -129,7 +154,7 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
     added = [name for name, fit in fits.items() if fit.added_terms or fit.unfollowed]
     problems += [f"{name} has added terms, which AIC doesn't count; use leave_one_out" for name in added]
     problems += [
-        f"{name} has no log-likelihood; fit it with --method ml"
+        f"{name} has no log-likelihood; give the data with --data, or fit it with --method ml"
         for name, fit in fits.items()
         if name not in added and not fit.faults and not np.isfinite(criteria(fit)["aic"])
     ]

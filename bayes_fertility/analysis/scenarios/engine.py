@@ -19,14 +19,17 @@ from bayes_fertility.analysis.scenarios.summary import (
     summarise,
     with_published,
 )
+from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.families import Family, families_with, family_of
 from bayes_fertility.families.scenarios import Simulator, World
 from bayes_fertility.histories import Data
+from bayes_fertility.histories.readers.reading import DataSource, read
 from bayes_fertility.inference import prepare
 from bayes_fertility.inference.settings import available_cores
 from bayes_fertility.numerics import evenly
 from bayes_fertility.spec import Spec, published
+from bayes_fertility.spec.load import Model, load_spec
 from bayes_fertility.spec.parameters import key_index
 from bayes_fertility.spec.scenarios import BENCHMARK
 
@@ -39,9 +42,10 @@ MAX_THREADS = 8
 Scenarios = Mapping[str, Any]  # by name, a `Scenario` or the keys of one
 
 
+@one_stage("Simulating the scenarios")
 def counterfactual(
     fit: "Fit",
-    data: Data | None = None,
+    data: DataSource | None = None,
     scenarios: Scenarios | None = None,
     *,
     draws: int | None = None,
@@ -53,13 +57,12 @@ def counterfactual(
     """
     family = _family(fit.spec)
     fit.require_simulable("scenarios")
-    if fit.spec.SCENARIOS_NEED_DATA or data is not None:
-        data = simulation.data_of(fit, data)
+    rows = simulation.data_of(fit, data) if fit.spec.SCENARIOS_NEED_DATA or data is not None else None
     added = fit.added_terms
-    if fit.spec.SCENARIOS_NEED_DATA and data is not None:
-        problem = prepare(fit.spec, data)
-        data, added = problem.data, added.of_mothers(problem.mothers)
-    simulator = family.simulator(fit.spec, data, fit.tables, bool(fit.run.get("weighted")))
+    if fit.spec.SCENARIOS_NEED_DATA and rows is not None:
+        problem = prepare(fit.spec, rows)
+        rows, added = problem.data, added.of_mothers(problem.mothers)
+    simulator = family.simulator(fit.spec, rows, fit.tables, bool(fit.run.get("weighted")))
     if added:
         simulator = WithAddedTerms(simulator, added, fit.spec)
     count = min(_draw_count(draws, simulator), len(fit.draws))
@@ -71,10 +74,11 @@ def counterfactual(
     return _run(fit.spec, simulator, picked, scenarios, seed, title, notices, posterior=True)
 
 
+@one_stage("Simulating the scenarios")
 def counterfactual_at(
-    spec: Spec,
+    spec: Model,
     parameters: pd.Series | None = None,
-    data: Data | None = None,
+    data: DataSource | None = None,
     scenarios: Scenarios | None = None,
     *,
     draws: int | None = None,
@@ -84,6 +88,7 @@ def counterfactual_at(
 
     The women are those of ``data``, or else of the spec's simulated sample. There are no intervals.
     """
+    spec = load_spec(spec)
     family = _family(spec)
     origin = "the published estimates" if parameters is None else "given parameters"
     if parameters is None and (spec.twin.variant if spec.twin else not spec.published):
@@ -95,7 +100,7 @@ def counterfactual_at(
     if data is None:
         data = simulation.simulate(spec, seed=seed)
     else:
-        spec, data = _fitted_rows(spec, data, parameters)
+        spec, data = _fitted_rows(spec, read(data), parameters)
     simulator = family.simulator(spec, data, {}, False)
     count = 1 if simulator.exact else _draw_count(draws, simulator)
     repeated = pd.DataFrame(np.tile(parameters.to_numpy(float), (count, 1)), columns=parameters.index)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import DataError, suggest
 from bayes_fertility.histories import Data, Histories, Rain
 from bayes_fertility.histories.readers import names
@@ -20,12 +21,14 @@ from bayes_fertility.histories.readers.sources import FrameSource, Source
 from bayes_fertility.histories.readers.surveys import dhs, ipums, mics
 
 Readable: TypeAlias = str | PathLike[str] | pd.DataFrame
+DataSource: TypeAlias = Readable | Data
 _HEADERS = frozenset((*names.BIRTHS, *names.SPELLS, *names.EPISODES, *names.SURVEY))
 _SURVEY_BIRTHS = ("b3", "b3_01", "b5", "bh4c", "ccdob", "bh5", "kiddobcmc", "kidalive")
 
 
+@one_stage("Reading the data")
 def read(
-    data: Readable | Data,
+    data: DataSource,
     rain: Readable | Rain | None = None,
     options: ReadOptions | None = None,
     **settings: Any,

@@ -15,7 +15,8 @@ from bayes_fertility.errors import DataError
 from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.fits import folder, netcdf
-from bayes_fertility.inference.fits.compatibility import let_arviz_read_trees
+from bayes_fertility.inference.fits.compatibility import for_arviz
+from bayes_fertility.inference.fits.methods import Methods
 from bayes_fertility.inference.fits.soundness import faults_of_an_old_fit
 from bayes_fertility.spec import Spec
 from bayes_fertility.spec.parameters import Key, key_index
@@ -31,7 +32,7 @@ def draws_of(idata: xr.DataTree, keys: Sequence[Key], group: str = "posterior") 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Methods):
     """The result of `fit` or `load_fit`."""
 
     spec: Spec  # as fitted: its variant and priors applied, less any terms that the data lacked
@@ -46,9 +47,8 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, for ArviZ: `posterior`, `sample_stats`, and the clusters' `effects`."""
-        let_arviz_read_trees()
-        return self.tree
+        """The draws, for ArviZ: `posterior`, `prior`, `log_prior`, `sample_stats`, and any others."""
+        return for_arviz(self.tree)
 
     @property
     def method(self) -> str:

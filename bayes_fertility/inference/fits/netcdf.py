@@ -20,6 +20,8 @@ from bayes_fertility.spec import Spec, parse_spec
 FORMAT_VERSION = 1
 # The one that pyproject.toml installs. Each reads what the other writes.
 ENGINE: Final = "h5netcdf" if sys.version_info < (3, 15) else "netcdf4"
+# Groups that describe single women, and so are never saved.
+_OF_WOMEN = ("/log_likelihood", "/prior_predictive", "/posterior_predictive", "/observed_data")
 _TYPES = re.compile(r"(u?int|float)(8|16|32|64)|bool(ean)?|object", re.IGNORECASE)
 
 
@@ -33,7 +35,8 @@ def write(
     notices: tuple[str, ...],
     run: Mapping[str, Any],
 ) -> None:
-    tree = tree.copy()
+    groups = {node.path: node.to_dataset() for node in tree.subtree}
+    tree = xr.DataTree.from_dict({at: own for at, own in groups.items() if not at.startswith(_OF_WOMEN)})
     home = spec.home if spec.published else ""  # only published tables are found by a path
     fixed = {"/summary": summary, "/derived": derived}
     encoded = {

@@ -15,6 +15,7 @@ from bayes_fertility.analysis.scenarios import Counterfactuals
 from bayes_fertility.analysis.terms import term_tables
 from bayes_fertility.common.files import as_json, safe_name, write_csv, write_text
 from bayes_fertility.common.ownership import is_ours, require_replaceable
+from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.inference.fits import Fit, load_fit
 from bayes_fertility.inference.fits.folder import FIT, RUN
@@ -28,6 +29,7 @@ REPORT = "report.html"
 Sections = dict[str, list[Block]]
 
 
+@one_stage("Writing the report")
 def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Path:
     """Write a fit's report to ``path``, an .html file or a folder, and return the file.
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 from bayes_fertility.histories import Data
 from bayes_fertility.histories.readers import ReadOptions, read
+from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference import Settings
 from bayes_fertility.inference.fits.folder import VIEWS, stamp
 from bayes_fertility.inference.settings import available_cores
@@ -28,7 +29,6 @@ from bayes_fertility.workflows.saving import NotSaved
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Data
 
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings and the limits on threads belong to a process
 
@@ -96,7 +96,9 @@ def _fit(job: Job, cores: int) -> Outcome:
     )
 
 
-def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Path | pd.DataFrame | Data]:
+def named_sources(
+    data: Sequence[DataSource] | Mapping[str, DataSource],
+) -> dict[str, Path | pd.DataFrame | Data]:
     """Each survey under the name of its folder. Paths are made absolute, for workers that start elsewhere."""
     if isinstance(data, str | os.PathLike | pd.DataFrame | Data) or not len(data):
         raise InputError("A batch takes a list of files, or a dictionary of surveys by name.")
@@ -113,7 +115,7 @@ def named_sources(data: Sequence[Source] | Mapping[str, Source]) -> dict[str, Pa
     return dict(zip(names, sources, strict=True))
 
 
-def _portable(source: Source) -> Path | pd.DataFrame | Data:
+def _portable(source: DataSource) -> Path | pd.DataFrame | Data:
     if isinstance(source, str | os.PathLike):
         return Path(os.path.abspath(Path(source).expanduser()))
     if isinstance(source, Data) and source.more is not None and source.kind != "table":

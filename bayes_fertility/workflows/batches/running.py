@@ -15,17 +15,18 @@ from bayes_fertility.histories.readers import ReadOptions
 from bayes_fertility.inference import Settings
 from bayes_fertility.inference.fits import folder
 from bayes_fertility.inference.settings import CHAINS
-from bayes_fertility.spec import Spec, load_spec
+from bayes_fertility.spec import load_spec
+from bayes_fertility.spec.load import Model
 from bayes_fertility.workflows.batches.cluster import connected, require_dask, run_jobs
-from bayes_fertility.workflows.batches.jobs import Job, Source, named_sources
+from bayes_fertility.workflows.batches.jobs import DataSource, Job, named_sources
 from bayes_fertility.workflows.batches.result import Batch
 
 _SURVEY = "{survey}"
 
 
 def batch(
-    spec: Spec | str | Path,
-    data: Sequence[Source] | Mapping[str, Source],
+    spec: Model,
+    data: Sequence[DataSource] | Mapping[str, DataSource],
     output: str | Path,
     *,
     scheduler: str | None = None,
@@ -49,7 +50,7 @@ def batch(
     "interval.died", are those of the forest plot.
     """
     require_dask()
-    spec = spec if isinstance(spec, Spec) else load_spec(spec)
+    spec = load_spec(spec)
     settings = Settings(method, "fast", draws, chains, seed, weighted, cores)
     sources, output = named_sources(data), Path(output).expanduser().absolute()
     if scheduler is not None and cores is not None:
