@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.likelihood import Likelihood
-from bayes_fertility.inference.fits.soundness import past_the_limit
+from bayes_fertility.inference.fits.soundness import LIMIT, past_the_limit
 from bayes_fertility.inference.ml.coordinates import MAX_LOADING, Coordinates
 from bayes_fertility.inference.ml.laplace import Laplace
 from bayes_fertility.inference.ml.optimise import inverse_root, optimise
@@ -156,6 +156,23 @@ def _at_a_bound(likelihood: Likelihood, estimate: pd.Series) -> list[Key]:
     ]
 
 
+def _loose(likelihood: Likelihood, estimate: pd.Series, root: pd.DataFrame) -> list[Key]:
+    """Coefficients that leave some rows' predictor anywhere. A small group's hardly shows once whitened.
+
+    ``root`` has a row for each parameter, and its product with its transpose is their covariance.
+    """
+    found = []
+    for name, equation in likelihood.problem.equations.items():
+        design = equation.design.unpenalised
+        keys = [(name, term) for term in design.terms]
+        own = root.loc[keys].to_numpy()
+        error = np.linalg.norm(own, axis=1)
+        wide = (error * np.sqrt(np.diag(design.covariance)) > 1) & (error > estimate[keys].abs().to_numpy())
+        if wide.any() and np.max(sum(design.predict(column) ** 2 for column in own.T)) > (2 * LIMIT) ** 2:
+            found += [key for key, is_wide in zip(keys, wide & (error > LIMIT), strict=True) if is_wide]
+    return found
+
+
 def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Maximum:
     surface = Surface(likelihood)
     coordinates = surface.coordinates
@@ -175,17 +192,18 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     floored, raised = (
         np.linalg.norm(jacobian @ r, axis=1) for r in (root, inverse_root(information, 30 * FLAT))
     )
+    estimate = coordinates.reported(point[None]).iloc[0]
+    loose = _loose(likelihood, estimate, pd.DataFrame(jacobian @ root, index=estimate.index))
     if (likelihood.weighted or likelihood.problem.clustered_errors) and not ran_away:
         bread = root @ root.T
         values, vectors = np.linalg.eigh(bread @ score_variance(likelihood, scores) @ bread)
         root = vectors * np.sqrt(np.maximum(values, 0))
-    estimate = coordinates.reported(point[None]).iloc[0]
     with np.errstate(all="ignore"):
         sampled = coordinates.reported(point + rng.standard_normal((draws, len(point))) @ root.T)
     vector = coordinates.vector(point)
     is_loading = estimate.index.get_level_values("term").isin(likelihood.layout.effects.loading_terms)
     at_bound = is_loading & (estimate.abs() > 0.9 * MAX_LOADING)
-    flat = list(estimate.index[(floored > 1.5 * raised) | at_bound])
+    flat = list(estimate.index[(floored > 1.5 * raised) | at_bound | estimate.index.isin(loose)])
     held = [key for key in _at_a_bound(likelihood, estimate) if key in flat]
     for key in held:  # its log or logit is at infinity, where a normal draw could be anything
         sampled[key] = estimate[key]

@@ -69,6 +69,12 @@ def test_a_coefficient_at_infinity_gives_no_prediction():
         bf.predict(fit)
 
 
+def test_a_small_groups_coefficient_at_infinity_is_found():
+    """Unchecked, it stops at -8 with a standard error of 48."""
+    fit = bf.fit("lambert-rossi", method="ml", draws=10, seed=1, progress=False)
+    assert fit.run["ran_away"] == ["stopping: earlier_children"]
+
+
 def test_a_variance_at_zero_is_a_maximum_and_its_draws_stay_there():
     table = spells().assign(months=np.linspace(10, 40, 200))
     spec = small_spec("duration", "1", distribution="weibull", frailty="gamma")
