@@ -103,7 +103,9 @@ class AddedTerm:
             return "has a value for each mother"
         if not self.columns:
             return "is the same for all women"
-        return f"{'has a value for each' if self.keys else 'is linear in'} {' and '.join(self.columns)}"
+        return (
+            f"{'has a value for each value of' if self.keys else 'is linear in'} {' and '.join(self.columns)}"
+        )
 
 
 @dataclass(frozen=True, eq=False)

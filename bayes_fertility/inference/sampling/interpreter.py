@@ -160,7 +160,9 @@ class Program:
         return [values[slot] for slot in self._outputs]
 
 
-def _draw(op: Any, rng: np.random.Generator, size: Any, *parameters: Any) -> tuple:
+def _draw(op: Any, rng: Any, size: Any, *parameters: Any) -> tuple:
+    """A starting point has no generator. It may draw, as that of `pm.LKJCholeskyCov` does for its shape."""
+    rng = rng if isinstance(rng, np.random.Generator) else np.random.default_rng(0)
     return rng, np.asarray(op.rng_fn(rng, *parameters, None if size is None else tuple(size)), dtype=op.dtype)
 
 
