@@ -1,6 +1,5 @@
 """Chains of NUTS that advance side by side, a stretch at a time."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,7 +9,13 @@ import numpy as np
 
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner
-from bayes_fertility.inference.sampling.trajectories import MOST_DOUBLINGS, Point, Statistics, transition
+from bayes_fertility.inference.sampling.trajectories import (
+    MOST_DOUBLINGS,
+    Point,
+    Statistics,
+    quarter_turn,
+    transition,
+)
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.numerics import in_processes
 
@@ -18,8 +23,7 @@ Kept = TypeVar("Kept")
 Keep = Callable[[Point, Statistics], Kept]
 Tuning = Callable[[Statistics, int], float]  # the next step, from a draw and the number of draws before it
 
-QUARTER_TURN = 2.0  # radians; in a trajectory of this length, a draw lies about a quarter turn from the last
-_NORMAL_STEP = 0.8
+_CYCLE = 3  # of so many draws one runs to its U-turn, for the skewed directions; the others turn a quarter
 _STRETCH_SECONDS = 2.0  # between two reports of progress
 
 
@@ -42,7 +46,7 @@ class Chains:
         self.whitened = self.centres + spread * noise
         self.steps = np.full(settings.chains, 0.4)
         self.moves = 0
-        self.most_doublings = MOST_DOUBLINGS
+        self.most_doublings, self.near_normal = MOST_DOUBLINGS, False
         self._stretch = 2
 
     def change(self, preconditioner: Preconditioner, middles: np.ndarray) -> None:
@@ -78,22 +82,13 @@ class Chains:
             point = Point.at(target, whitened - centre)
             for move in moves:
                 rng = np.random.default_rng([self.settings.seed, chain + 1, move])
-                doublings = self._doublings(step, move)
-                point, statistics = transition(target, point, step, doublings, rng)
+                if self.near_normal and move % _CYCLE:
+                    point, statistics = quarter_turn(target, point, step, rng)
+                else:
+                    point, statistics = transition(target, point, step, self.most_doublings, rng)
                 whitened = centre + point.position
                 if centre.any():  # so that rounding is the same wherever a stretch ends
                     point = Point.at(target, whitened - centre)
                 kept.append(keep(Point(whitened, point.value, point.force + centre), statistics))
                 step = tune(statistics, move - first) if tune else step
         return whitened, step, kept
-
-    def _doublings(self, step: float, move: int) -> int:
-        """How far a trajectory may grow.
-
-        One that runs to its U-turn mirrors the normal directions, so their tails mix slowly, but the skewed
-        directions need its length. So every other one stops at a `QUARTER_TURN`; all do if the step is so
-        long that no direction can be much skewed.
-        """
-        enough = math.ceil(math.log2(1 + QUARTER_TURN / step))
-        is_short = self.density.marginal and (step >= _NORMAL_STEP or move % 2)
-        return min(enough, self.most_doublings) if is_short else self.most_doublings

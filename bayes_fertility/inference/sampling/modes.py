@@ -9,7 +9,8 @@ from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner
 from bayes_fertility.numerics import in_processes
 
-SCOUTS = 12
+SCOUTS = 4
+_MORE_SCOUTS = 8  # for a model with variables of the user's own
 _REACH = 4.0  # of a scout's start, in posterior sds of the blocks' variables
 _STEPS = 60
 _NEGLIGIBLE = 12.0  # a mode whose log-density is lower by more holds no mass to speak of
@@ -27,7 +28,7 @@ def find_modes(
     """
     target, count = partial(preconditioner.evaluate, density), density.globals
     rng, starts = np.random.default_rng([seed, 0, 1]), []
-    for _ in range(SCOUTS):
+    for _ in range(SCOUTS + _MORE_SCOUTS * bool(density.anatomy.users_variables)):
         y = np.zeros(len(preconditioner.centre))
         y[:count] = _REACH * rng.standard_normal(count)
         y[:count] = preconditioner.place(density.from_priors(preconditioner.position(y), rng))[:count]

@@ -21,6 +21,7 @@ Target = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a log-density and i
 MOST_DOUBLINGS = 10
 STEP_ERROR = 4.0  # of the energy in one step, above which it is halved
 MOST_HALVINGS = 6  # a step that errs even then is a divergence
+_LEAST_TURN = 1.4  # radians that may pass for a quarter turn, if that saves a step
 
 
 class Point(NamedTuple):
@@ -89,6 +90,28 @@ def transition(
     )
 
 
+def quarter_turn(
+    target: Target, point: Point, step: float, rng: np.random.Generator
+) -> tuple[Point, Statistics]:
+    """The next draw, from the end of a trajectory of fixed length, by Metropolis's rule.
+
+    A quarter turn takes a standard normal to an independent draw. A U-turn is twice as long and only mirrors
+    it, which leaves its distance from the centre, and so the tails, almost as they were.
+    """
+    count = min(math.ceil(_LEAST_TURN / step), 2**MOST_DOUBLINGS - 1)
+    start = end = _state(point, rng.standard_normal(len(point.position)))
+    path = _Path(target, start.energy, rng)
+    for _ in range(count):
+        end = path.step(end, min(step, math.pi / 2 / count)) or start
+        if end is start:
+            break
+    point, _, energy = end if -rng.exponential() < start.energy - end.energy else start
+    ending = (path.steps.bit_length(), False, path.refused)
+    return point, Statistics(
+        path.diverged, path.gradients, energy, step, point.value, path.accepted / path.steps, *ending
+    )
+
+
 def _state(point: Point, momentum: np.ndarray) -> _State:
     return _State(point, momentum, float(momentum @ momentum) / 2 - point.value)
 
@@ -115,7 +138,7 @@ class _Path:
     def grow(self, start: _State, step: float, depth: int) -> _Tree | None:
         """The next 2^depth states, or None if they turn or can't be reached."""
         if depth == 0:
-            state = self._step(start, step)
+            state = self.step(start, step)
             return state and _Tree(state, state, state, self._energy - state.energy)
         old = self.grow(start, step, depth - 1)
         new = old and self.grow(old.last, step, depth - 1)
@@ -125,7 +148,7 @@ class _Path:
         chosen = new.chosen if -self._rng.exponential() < new.log_weight - log_weight else old.chosen
         return _Tree(old.first, new.last, chosen, log_weight)
 
-    def _step(self, start: _State, step: float) -> _State | None:
+    def step(self, start: _State, step: float) -> _State | None:
         self.steps += 1
         for halvings in range(MOST_HALVINGS + 1):
             if end := self._integrate(start, step, halvings):

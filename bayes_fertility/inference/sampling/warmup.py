@@ -22,7 +22,8 @@ _SHARE = 0.6
 ACCEPTANCE = 0.75
 LONGEST_STEP = 0.9
 _SPREAD = 2.0  # of the starts of the variables above the effects, in posterior sds where those are known
-_EARLY_DOUBLINGS = 6  # in the first window, where a bad preconditioner could make trajectories long
+# In the first window, where a bad preconditioner could make trajectories long.
+_EARLY_DOUBLINGS = {"short": 3, "long": 6}
 _CURVATURES = 4  # positions over which the curvature is averaged
 _REACH = 1.5  # quadrature is sized on draws spread out by this factor: its error can soar in the tails
 _PILOT_DRAWS = 12  # per chain
@@ -52,11 +53,13 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
 
     # Curvature says little of a posterior with a funnel in it, so that is learned from more draws.
     is_near_normal = density.marginal and not density.hyperparameters.any()
-    windows = WINDOWS["short" if is_near_normal else "long"]
+    shape = "short" if is_near_normal else "long"
+    windows = WINDOWS[shape]
     if is_near_normal and settings.chains >= 4:
         windows = tuple(round(_SHARE * draws) for draws in windows)
     for number, draws in enumerate(windows):
-        chains.most_doublings = MOST_DOUBLINGS if number else _EARLY_DOUBLINGS
+        chains.most_doublings = MOST_DOUBLINGS if number else _EARLY_DOUBLINGS[shape]
+        chains.near_normal = is_near_normal and number > 0
         whitened, gradients = _window(chains, draws, progress, sum(windows))
         if number == len(windows) - 1:
             break

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayes_fertility.inference.sampling import trajectories
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner
-from bayes_fertility.inference.sampling.trajectories import Point, transition
+from bayes_fertility.inference.sampling.trajectories import Point, quarter_turn, transition
 
 SHAPE = 0.7
 
@@ -51,7 +51,10 @@ def moved(target, step, doublings, starts=8000, moves=3):
         for start in from_uniforms(target, before):
             point = Point.at(target, start)
             for _ in range(moves):
-                point, last = transition(target, point, step, doublings, rng)
+                if doublings:
+                    point, last = transition(target, point, step, doublings, rng)
+                else:
+                    point, last = quarter_turn(target, point, step, rng)
                 statistics.append(last)
             ends.append(point.position)
     return before, to_uniforms(target, np.array(ends)), statistics
@@ -62,7 +65,10 @@ def least_p(uniforms):
     return min(stats.kstest(column, "uniform").pvalue for column in np.hstack([uniforms, folded]).T)
 
 
-@pytest.mark.parametrize(("target", "step", "doublings"), [(skewed, 0.5, 10), (funnel, 0.9, 2)])
+@pytest.mark.parametrize(
+    ("target", "step", "doublings"),
+    [(skewed, 0.5, 10), (funnel, 0.9, 2), (skewed, 0.5, None), (funnel, 0.9, None)],
+)
 def test_exact_draws_stay_exact_and_move(target, step, doublings):
     before, after, _ = moved(target, step, doublings)
     assert least_p(after) > 0.001
@@ -76,9 +82,9 @@ def test_every_step_that_is_kept_can_be_retraced(target):
         start = trajectories._state(Point.at(target, position), rng.standard_normal(2))
         path = trajectories._Path(target, start.energy, rng)
         with np.errstate(all="ignore"):
-            if end := path._step(start, 0.9):
+            if end := path.step(start, 0.9):
                 halved += path.gradients > 1
-                np.testing.assert_allclose(path._step(end, -0.9).point.position, position, atol=1e-8)
+                np.testing.assert_allclose(path.step(end, -0.9).point.position, position, atol=1e-8)
         refused += end is None and not path.diverged
     assert halved > 20 and refused > 5
 
@@ -88,6 +94,14 @@ def test_a_standard_normal_is_followed_without_error_in_any_dimension():
     point, statistics = transition(normal, Point.at(normal, rng.standard_normal(50_000)), 0.9, 10, rng)
     assert statistics.acceptance_rate == pytest.approx(1, abs=1e-8) and statistics.n_steps == 7
     assert statistics.lp == normal(point.position)[0] and point.position.std() == pytest.approx(1, abs=0.02)
+
+
+def test_a_quarter_turn_takes_a_standard_normal_to_an_independent_draw():
+    rng = np.random.default_rng(0)
+    start = Point.at(normal, rng.standard_normal(50_000))
+    point, statistics = quarter_turn(normal, start, 0.6, rng)
+    assert statistics.n_steps == 3 and point.position.std() == pytest.approx(1, abs=0.02)
+    assert abs(np.corrcoef(start.position**2, point.position**2)[0, 1]) < 0.02
 
 
 def test_halving_passes_a_neck_that_whole_steps_diverge_in(monkeypatch):
