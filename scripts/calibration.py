@@ -15,6 +15,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
@@ -35,7 +36,7 @@ from bayes_fertility.families import family_of
 from bayes_fertility.families.base import Derived, Equation, Inputs, Kernel, Outputs, Problem
 from bayes_fertility.families.likelihood import Likelihood, ParameterLayout
 from bayes_fertility.histories import Data
-from bayes_fertility.inference import Settings, building, estimate, prepare
+from bayes_fertility.inference import Settings, building, estimate, fitting, prepare
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.sampling import estimate as sampling
 from bayes_fertility.output.plots.checks import short_label
@@ -128,7 +129,7 @@ class Study:
         """`estimate`, less the tables that it derives from the draws and the draws of the priors."""
         replaced = [
             (sampling, "PRIOR_DRAWS", 1),
-            (family_of(self.spec), "derive", lambda *arguments: Derived()),
+            (fitting, "family_of", lambda spec: SimpleNamespace(derive=lambda *arguments: Derived())),
             *[(building, "prepare", _with_bug)] * (self.name == PLANTED),
         ]
         with ExitStack() as stack:
