@@ -47,6 +47,12 @@ def simulate(spec: Model, mothers: int | None = None, seed: int = 0) -> Data:
     Returns
     -------
     Histories or Spells
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> data.table["mother"].nunique()
+    300
     """
     return simulation.simulate(_spec(spec), mothers, seed)
 
@@ -63,6 +69,12 @@ def describe(data: DataSource) -> dict[str, Any]:
     -------
     dict
         A figure that the data can't give is None.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> bf.describe(data)["mothers"]
+    300
     """
     return description.describe(read(data))
 
@@ -94,6 +106,13 @@ def prepare(
     -------
     Sample
         For the blocks of `bayes_fertility.blocks` and the distributions of `bayes_fertility.distributions`.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> list(bf.prepare(spec, data).coords["interval_term"])
+    ['Intercept', 'died', 'mother_age']
     """
     spec = _spec(load_spec(spec, variant), priors)
     return sample_of(spec, _data(spec, data, 0), Settings(formulation=formulation, weighted=weighted))
@@ -122,6 +141,13 @@ def build_model(
     Returns
     -------
     pymc.Model
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> sorted(variable.name for variable in bf.build_model(spec, data).free_RVs)
+    ['interval', 'sigma']
     """
     return model_of(prepare(spec, data, priors=priors, formulation=formulation, weighted=weighted), extend)
 
@@ -151,6 +177,13 @@ def priors(
     -------
     pandas.DataFrame
         `equation`, `term`, `mean`, `sd`, `lower` and `upper` (95%), with the rows of a fit's `summary`.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> bf.priors(spec, data)["term"].tolist()
+    ['Intercept', 'died', 'mother_age', 'sigma']
     """
     if isinstance(spec, Spec | str | PathLike | Mapping):
         return prior_summary(build_model(spec, data, priors=priors), seed)
@@ -214,6 +247,16 @@ def fit(
     -------
     Fit
         Its `verdict` says whether it converged.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> fit = bf.fit(spec, data, method="ml")
+    >>> fit.converged
+    True
+    >>> fit.summary["term"].tolist()
+    ['Intercept', 'died', 'mother_age', 'sigma']
     """
     settings = Settings(method, formulation, draws, chains, seed, weighted, sampler=sampler)
     spec = _spec(spec, priors)
@@ -252,6 +295,12 @@ def published_priors(spec: Model, data: DataSource | None = None, widen: float =
     -------
     PublishedPriors
         A dict for ``priors=``. Its `skipped` lists the other parameters, each with the reason.
+
+    Examples
+    --------
+    >>> data = bf.simulate("bhalotra-van-soest", mothers=300)
+    >>> bf.published_priors("bhalotra-van-soest", data, widen=2)["mortality"]["previous_died"]
+    Normal(mu=0.32, sigma=0.136)
     """
     spec = _spec(spec)
     return borrow(spec, _data(spec, data, 0), widen)

@@ -67,17 +67,49 @@ def predict(
     horizon: float | None = None,
     effects: Literal["new", "zero"] = "new",
 ) -> Prediction:
-    """The survival curve, the expected and median spacing, and the chances of a birth soon and of stopping.
+    """Predict the time to the next birth, and the chance of stopping, from a model of birth intervals.
 
-    ``woman`` sets covariates, and a list of values gives one prediction each. The others stand at the
-    sample's median. With ``where`` (a condition) or ``by`` (a column) they are those of the spells of
-    ``data``, over which the prediction is averaged. With ``mother`` they are those of her last spell, and
-    her effects follow from her history. Any other woman is new, with effects that are averaged over, or
-    with ``effects="zero"`` the median woman.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of the `duration` or `cox` family.
+    woman : dict, optional
+        Values of covariates. A list of values gives a prediction for each. The other covariates stand at
+        the sample's median.
+    by : str, optional
+        A column. The prediction is averaged over the spells of each of its groups.
+    where : str, optional
+        A condition, such as ``"order == 2"``. The prediction is averaged over the spells that meet it.
+    mother : str or int, optional
+        A mother in the data. The covariates are those of her last spell, and her random effects follow from
+        her history.
+    data : path, DataFrame or what `read` returns, optional
+        What was fitted. It is needed only for ``by``, ``where`` and ``mother``.
+    waited : float, optional
+        Everything is conditional on no birth in so many months since the last one. By default that is 0,
+        or the length of that mother's open spell.
+    within : float
+        The chance of a birth is given for so many months from now.
+    horizon : float, optional
+        The mean spacing is given a birth by this time, by default the longest spell that was fitted.
+    effects : {"new", "zero"}
+        For a woman who is not in the data, average over her random effects or set them to 0.
 
-    Everything is conditional on no birth in the ``waited`` months since the last one: by default none, or
-    the length of that mother's open spell. Spacings count from the last birth, and ``within`` from now. The
-    median is given another birth, and the mean given one by ``horizon``, by default the longest spell fitted.
+    Returns
+    -------
+    Prediction
+        Its ``table`` has the median and mean spacing, counted from the last birth, and the chances of a birth
+        soon and of stopping. Its ``curves`` has the survival curves. Both have 95% intervals.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> fit = bf.fit(spec, data, method="ml")
+    >>> table = bf.predict(fit, {"died": [0, 1]}).table
+    >>> after_survival, after_death = table.loc[table["quantity"] == "median_spacing", "mean"]
+    >>> after_death < after_survival
+    True
     """
     checks = {
         f"predictions are for the {families_with('curves')} families, and this fit is of {fit.spec.family}. "

@@ -149,12 +149,24 @@ class Sample:
         return {name: labels for name, labels in coords.items() if labels}
 
     def has(self, name: str) -> bool:
-        """Whether this variant, on these data, has the equation, level of effects or parameter ``name``."""
+        """Whether this variant, on these data, has a part of the model.
+
+        Parameters
+        ----------
+        name : str
+            An equation, a level of random effects or a parameter.
+        """
         theta = self.layout.theta[1:] if self.layout.theta else ()
         return name in {*self.x, *self.layout.levels, *self.scalars, *theta}
 
     def dims(self, name: str) -> str | None:
-        """The dimension of a parameter that the spec lets differ between groups, as `shape_by` does."""
+        """The dimension of a parameter that the spec lets differ between groups, or else None.
+
+        Parameters
+        ----------
+        name : str
+            A parameter such as ``"sigma"``, which ``shape_by`` gives a value for each group.
+        """
         grouped = any("[" in term for _, term in self.scalars.get(name, []))
         return f"{name}_group" if grouped else None
 

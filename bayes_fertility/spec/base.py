@@ -173,6 +173,7 @@ class Spec(Section):
 
     @property
     def variant(self) -> str | None:
+        """The name of the variant that is applied, or None for the default."""
         return self._variant
 
     @property
@@ -182,6 +183,7 @@ class Spec(Section):
 
     @property
     def variant_names(self) -> list[str]:
+        """The variants that the spec's file defines."""
         return list(self.variants)
 
     @property
@@ -290,11 +292,37 @@ class Spec(Section):
         return notebook_html(": ".join(filter(None, [self.name, self.title])), lines, tables)
 
     def with_variant(self, variant: str | None) -> Self:
-        """The file's spec under another variant, without later changes."""
+        """The file's spec under another variant, without later changes.
+
+        Parameters
+        ----------
+        variant : str or None
+            One of `variant_names`, or None for the default.
+
+        Returns
+        -------
+        Spec
+        """
         return self.assemble(self._keys, self._name, self._text, variant, home=self._home)
 
     def changed(self, **keys: Any) -> Self:
-        """A copy with TOML keys laid over it as a variant's are: ``changed(effects={"cluster": False})``."""
+        """A copy of the spec in which some keys are changed, as a variant would change them.
+
+        Parameters
+        ----------
+        **keys
+            Keys of the spec's file. A table is merged with the one that is there, and False removes it.
+
+        Returns
+        -------
+        Spec
+
+        Examples
+        --------
+        >>> effects = bf.load_spec("gyimah").changed(effects={"cluster": False}).effects
+        >>> effects.mother, effects.cluster
+        (True, False)
+        """
         return self.assemble(
             self._keys, self._name, self._text, self._variant, (*self._changes, plain_keys(keys)), self._home
         )

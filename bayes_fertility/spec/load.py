@@ -41,6 +41,12 @@ def load_spec(model: Model, variant: str | None = None) -> Spec:
     Returns
     -------
     Spec
+
+    Examples
+    --------
+    >>> spec = bf.load_spec("gyimah", variant="no-cluster")
+    >>> spec.family, spec.effects.cluster
+    ('duration', False)
     """
     if isinstance(model, Spec):
         if variant and model.changes:

@@ -55,6 +55,11 @@ class Prior(BaseModel):
         The name of a PyMC distribution; "Horseshoe"; "RandomWalk"; or "Fixed", to hold it at ``value``.
     **kwargs
         Its arguments. One that is itself a prior is shared by the coefficients, and estimated.
+
+    Examples
+    --------
+    >>> bf.Prior("Normal", mu=0.3, sigma=0.1)
+    Normal(mu=0.3, sigma=0.1)
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")

@@ -77,6 +77,15 @@ def check(
     Returns
     -------
     Checks, or a dict of them by name
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> fit = bf.fit(spec, data, method="ml")
+    >>> checks = bf.check(fit, data, by="female", draws=20)
+    >>> checks.table["check"].tolist()
+    ['intervals', 'parity', 'persistence', 'groups']
     """
     if (draws is not None and draws < FEWEST_REPLICATES) or seed < 0:
         raise InputError(f"Checks need at least {FEWEST_REPLICATES} draws, and a seed from 0 up.")
@@ -122,6 +131,14 @@ def leave_one_out(
     -------
     pandas.DataFrame
         A row per fit, the best first, with its score `elpd` and its `difference` from the best.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> specs = {x: {"family": "duration", "equations": {"interval": x}} for x in ["died", "female"]}
+    >>> fits = {name: bf.fit(spec, data, method="ml") for name, spec in specs.items()}
+    >>> float(bf.leave_one_out(fits, data)["difference"].iloc[0])
+    0.0
     """
     fitted = _with_data(fits, data, [])
     if len(fitted) < 2:

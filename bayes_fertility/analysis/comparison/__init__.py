@@ -39,6 +39,14 @@ def compare(
     Returns
     -------
     Comparison or Ranking
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> specs = {x: {"family": "duration", "equations": {"interval": x}} for x in ["died", "female"]}
+    >>> fits = {name: bf.fit(spec, data, method="ml") for name, spec in specs.items()}
+    >>> len(bf.compare(fits).table)
+    2
     """
     if isinstance(fits, Sequence | Mapping):
         return rank(fits, data, progress)

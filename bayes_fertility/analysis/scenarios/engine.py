@@ -51,9 +51,36 @@ def counterfactual(
     draws: int | None = None,
     seed: int = 0,
 ) -> Counterfactuals:
-    """Simulate the spec's scenarios, or else ``scenarios``, over evenly spaced draws of a fit.
+    """Simulate what would happen under other conditions, with the uncertainty of a fit.
 
-    ``data`` must be what was fitted. A fit to simulated data needs none, nor does one of the monthly family.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a family that models whole histories.
+    data : path, DataFrame or what `read` returns, optional
+        What was fitted. A fit to simulated data needs none, nor does one of the `monthly` family.
+    scenarios : dict or path, optional
+        Scenarios by name, with the keys of a spec's ``[scenarios]``, or a TOML file of them. By default they
+        are the spec's.
+    draws : int, optional
+        How many of the fit's draws to simulate, usually 200. They are evenly spaced.
+    seed : int
+        The same seed gives the same figures.
+
+    Returns
+    -------
+    Counterfactuals
+        Its ``table`` has each outcome's level and its change from the benchmark, with 95% intervals. Its
+        ``paths`` has the same by birth order or by month.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> equations = {"first_mortality": "female", "mortality": "log(preceding_interval)", "interval": "died"}
+    >>> fit = bf.fit({"family": "sequence", "equations": equations}, data, method="ml")
+    >>> result = bf.counterfactual(fit, data, {"spaced": {"min_interval": 36}}, draws=10)
+    >>> result.table["scenario"].unique().tolist()
+    ['benchmark', 'spaced']
     """
     family = _family(fit.spec)
     fit.require_simulable("scenarios")
@@ -84,9 +111,36 @@ def counterfactual_at(
     draws: int | None = None,
     seed: int = 0,
 ) -> Counterfactuals:
-    """Simulate scenarios at one set of parameters, by default the published ones, repeated ``draws`` times.
+    """Simulate scenarios at one set of parameters, by default the published estimates.
 
-    The women are those of ``data``, or else of the spec's simulated sample. There are no intervals.
+    Parameters
+    ----------
+    spec : Spec, str, Path or dict
+        As for `fit`.
+    parameters : pandas.Series, optional
+        Values by equation and term, as in `Fit.point`.
+    data : path, DataFrame or what `read` returns, optional
+        The women whose histories are simulated. By default they are the spec's simulated sample.
+    scenarios : dict or path, optional
+        Scenarios by name, with the keys of a spec's ``[scenarios]``, or a TOML file of them. By default they
+        are the spec's.
+    draws : int, optional
+        How many times to repeat the simulation, usually 200.
+    seed : int
+        The same seed gives the same figures.
+
+    Returns
+    -------
+    Counterfactuals
+        As from `counterfactual`, but without intervals.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> result = bf.counterfactual_at("van-soest-saha", data=data, draws=10)
+    >>> changes = result.table.set_index(["scenario", "outcome"])["change_percent"]
+    >>> bool(changes["no-replacement", "births"] < 0)
+    True
     """
     spec = load_spec(spec)
     family = _family(spec)

@@ -11,15 +11,43 @@ DATE_STYLES = ("dmy", "mdy", "ymd", "excel")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> the file's
-    dates: str | None = None  # the order in 03/04/1990, or "excel" for a spreadsheet's day numbers
-    latest_year: int | None = None  # two-digit years fall in the hundred years up to this one
-    decimal: str | None = None  # "." or ","
+    """The options of `read` as one object, which `batch` takes too.
+
+    Parameters
+    ----------
+    columns : dict
+        From our name of a column to the file's, as in ``{"mother": "id"}``.
+    dates : {"dmy", "mdy", "ymd", "excel"}, optional
+        The order in a date such as 03/04/1990, or "excel" for a spreadsheet's day numbers.
+    latest_year : int, optional
+        Two-digit years fall in the hundred years up to this one.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text that isn't Unicode, such as "cp1251".
+    sheet : str, optional
+        The sheet of a workbook.
+    member : str, optional
+        The file in a zip or a folder.
+    survey : str, optional
+        One survey of a file that holds several.
+    calendar : {"gregorian"}, optional
+        Give it if a survey's local dates have been converted already.
+
+    Examples
+    --------
+    >>> options = bf.ReadOptions(columns={"mother": "id"}, dates="dmy")
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    dates: str | None = None
+    latest_year: int | None = None
+    decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None  # of a workbook
-    member: str | None = None  # of a zip or a folder
-    survey: str | None = None  # of a file that holds several
-    calendar: str | None = None  # "gregorian", if a survey's local dates have been converted already
+    sheet: str | None = None
+    member: str | None = None
+    survey: str | None = None
+    calendar: str | None = None
 
     def __post_init__(self) -> None:
         problems = []

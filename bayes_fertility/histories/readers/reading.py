@@ -33,12 +33,38 @@ def read(
     options: ReadOptions | None = None,
     **settings: Any,
 ) -> Data:
-    """Read birth histories or spells from a file, a folder or a data frame.
+    """Read birth histories, spells or episodes from a file, a folder or a data frame.
 
-    It takes a table of births or of spells (CSV, Excel, Parquet, Stata, SPSS), a DHS births or women's
-    file, a MICS survey or an IPUMS-DHS extract, zipped or not, and tells them apart by their content.
-    Impossible histories are excluded and counted in ``dropped``; anything else that is wrong raises one
-    `DataError`. ``settings`` are the fields of `ReadOptions`, as in ``columns={"mother": "id"}``.
+    Parameters
+    ----------
+    data : path or DataFrame
+        A table (CSV, Excel, Parquet, Stata or SPSS), a DHS births or women's file, a MICS survey or an
+        IPUMS-DHS extract, zipped or not. They are told apart by their content.
+    rain : path or DataFrame, optional
+        A table of ``region``, ``year``, ``month`` and ``mm``.
+    options : ReadOptions, optional
+        What the file leaves open, such as the names of its columns or the order of its dates.
+    **settings
+        The arguments of `ReadOptions`, given directly, as in ``columns={"mother": "id"}``.
+
+    Returns
+    -------
+    Histories, Spells or Episodes
+        Its ``table`` has the rows. Mothers with impossible histories are excluded, and ``dropped`` counts
+        them by reason. Its ``notices`` say what else was decided.
+
+    Raises
+    ------
+    InputError
+        If the file can't be read without guessing. The message gives the line and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> births = pd.DataFrame({"id": [1, 1, 2], "born": ["1995-11", "1998-02", "2001-07"]})
+    >>> births = births.assign(mother_born="1975-03", observed_until="2010-06")
+    >>> len(bf.read(births, columns={"mother": "id"}).table)
+    3
     """
     options = _combine(options, settings)
     of_rain = {ours: theirs for ours, theirs in options.columns.items() if ours.lower().startswith("rain.")}

@@ -33,12 +33,28 @@ def draws_of(idata: xr.DataTree, keys: Sequence[Key], group: str = "posterior") 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Methods):
-    """The result of `fit` or `load_fit`."""
+    """The result of `fit` or `load_fit`.
 
-    spec: Spec  # as fitted: its variant and priors applied, less any terms that the data lacked
+    Attributes
+    ----------
+    spec : Spec
+        The spec as it was fitted: with its variant and priors, and less any terms that the data lacked.
+    summary : pandas.DataFrame
+        A row for each equation and term, with its mean, sd, 95% interval and diagnostics.
+    derived : pandas.DataFrame
+        Marginal effects, predictions and descriptive statistics.
+    tables : dict of pandas.DataFrame
+        The family's own tables, such as ``ratios``.
+    notices : tuple of str
+        What you should know about the data or the model, such as the terms that were left out.
+    run : dict
+        The settings, counts, diagnostics and versions, as in run.json.
+    """
+
+    spec: Spec
     tree: xr.DataTree  # see `idata`
     summary: pd.DataFrame
-    derived: pd.DataFrame  # marginal effects, predictions and descriptives
+    derived: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     notices: tuple[str, ...]
     run: dict[str, Any]
@@ -52,10 +68,12 @@ class Fit(Methods):
 
     @property
     def method(self) -> str:
+        """How it was fitted: "nuts" or "ml"."""
         return str(self.run["method"])
 
     @property
     def converged(self) -> bool:
+        """Whether it passed the tests of convergence. `verdict` gives the figures."""
         return bool(self.run["converged"])
 
     @cached_property
@@ -173,7 +191,26 @@ class Fit(Methods):
 
 
 def load_fit(path: str | Path) -> Fit:
-    """Open a saved fit: its folder, or its fit.nc."""
+    """Open a saved fit.
+
+    Parameters
+    ----------
+    path : str or Path
+        The fit's folder, or its fit.nc.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> fit = bf.fit(spec, data, method="ml")
+    >>> fit.save("spacing")
+    >>> bf.load_fit("spacing").point.equals(fit.point)
+    True
+    """
     path = Path(path)
     file = path if path.is_file() else path / folder.FIT
     if not file.is_file():

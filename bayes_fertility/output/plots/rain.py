@@ -27,9 +27,18 @@ def _curve(axes: Axes, x: pd.Series, values: pd.DataFrame, label: str, number: i
 
 
 def plot_paths(results: "Counterfactuals | Mapping[str, Counterfactuals]") -> Figure:
-    """A row per scenario: the change in the two rates, by month of birth, with 95% bands.
+    """Draw how each scenario changes a cohort's birth and death rates, by month of birth, with 95% bands.
 
-    Give several results by name, such as rural and urban, to draw them over each other.
+    Parameters
+    ----------
+    results : Counterfactuals, or a dict of them
+        What `counterfactual` returned for the `monthly` family. Several results by name, such as rural and
+        urban, are drawn over each other.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It has a row of panels for each scenario.
     """
     named = results if isinstance(results, Mapping) else {"": results}
     paths = {name: result.paths.dropna(subset="change") for name, result in named.items()}
@@ -66,7 +75,18 @@ def _zoom(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def plot_seasons(seasons: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
-    """The table `seasons` of a fit or of its scenarios, or several such tables by name, with 95% bands."""
+    """Draw a cohort's birth and death rates by calendar month, with 95% bands.
+
+    Parameters
+    ----------
+    seasons : pandas.DataFrame, or a dict of them
+        ``tables["seasons"]`` of a fit of the `monthly` family, or of its scenarios. Several tables by name
+        are drawn over each other.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     named = {"": seasons} if isinstance(seasons, pd.DataFrame) else seasons
     with styled(9, 3.4) as figure:
         panels = figure.subplots(1, len(_RATES))

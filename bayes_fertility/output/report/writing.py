@@ -31,10 +31,32 @@ Sections = dict[str, list[Block]]
 
 @one_stage("Writing the report")
 def report(fit: Fit, path: str | Path, *results: Any, latex: bool = False) -> Path:
-    """Write a fit's report to ``path``, an .html file or a folder, and return the file.
+    """Write a fit's report, as one HTML file.
 
-    ``results`` are what `counterfactual` and `check` returned. Without any, a report that goes into the
-    fit's own folder shows those that lie there. ``latex`` also writes each table beside it.
+    Parameters
+    ----------
+    fit : Fit
+        The fit to report on.
+    path : str or Path
+        An .html file, or a folder in which to write report.html.
+    *results
+        What `counterfactual` and `check` returned. Without any, a report that goes into the fit's own folder
+        shows the results that lie there.
+    latex : bool
+        Also write each table as a .tex file, beside the report.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> data = bf.simulate("van-soest-saha", mothers=300)
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> fit = bf.fit(spec, data, method="ml")
+    >>> bf.report(fit, "spacing.html").name
+    'spacing.html'
     """
     path = Path(path)
     target = path if path.suffix.lower() in (".html", ".htm") else path / REPORT

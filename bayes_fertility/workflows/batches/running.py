@@ -42,12 +42,41 @@ def batch(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Batch:
-    """Fit a spec to each survey, in a folder of its own under ``output``, and pool their estimates.
+    """Fit one spec to each of many surveys, and pool their estimates.
 
-    It runs on the Dask ``scheduler`` at that address, or else on ``cores`` of this computer; a script must
-    then call it under ``if __name__ == "__main__"``. A survey that fails is reported in `Batch.status`, and
-    those that are done already are kept. In ``rain``, "{survey}" stands for a survey's name. ``terms``, as
-    "interval.died", are those of the forest plot.
+    It needs Dask. A script must call it under ``if __name__ == "__main__"``, unless it gives a scheduler.
+    A survey that fails doesn't stop the others, and surveys that are done already are kept.
+
+    Parameters
+    ----------
+    spec : Spec, str, Path or dict
+        As for `fit`.
+    data : list or dict
+        The surveys, as paths, data frames or what `read` returns. The keys of a dict name them.
+    output : str or Path
+        The folder for the pooled results, in which each survey gets a folder of its own.
+    scheduler : str, optional
+        The address of a Dask scheduler. By default the fits run on this computer.
+    cores : int, optional
+        How many of this computer's cores to use. By default all are used.
+    method, draws, chains, seed, weighted
+        As for `fit`. They hold for every survey.
+    rain : str or Path, optional
+        A table of rain. In its path, ``{survey}`` stands for each survey's name.
+    reading : ReadOptions, optional
+        How to read the files.
+    terms : list of str
+        The terms of the forest plot, as in ``"interval.died"``. By default it shows the main terms.
+    overwrite : bool
+        Fit every survey again.
+    progress : bool
+        Show how far the batch has come.
+
+    Returns
+    -------
+    Batch
+        Its ``status`` has a row for each survey, ``estimates`` one for each survey and term, and ``pooled``
+        one for each term.
     """
     require_dask()
     spec = load_spec(spec)
