@@ -87,10 +87,13 @@ def test_wide_priors_on_many_cox_terms_allow_the_data():
     assert prior_predictive(Records(fitted), draws, fitted.fit.point, rng, no_progress).verdict == "pass"
 
 
-def test_wide_priors_on_many_terms_are_called_vague_and_not_wrong():
+def test_the_defaults_pass_and_wide_priors_on_many_terms_are_called_vague():
     spec = bf.load_spec("bhalotra-van-soest", "no-heterogeneity")
     data = bf.simulate(spec, 2000)
     fit, rng = bf.fit(spec, data, method="ml", progress=False), np.random.default_rng(0)
+    usual = Fitted.of(fit, data)
+    draws = prior_draws(usual.likelihood, 100, rng)
+    assert prior_predictive(Records(usual), draws, fit.point, rng, no_progress).verdict == "pass"
     wide = {f"{name}.whitened": bf.Prior("Normal", sigma=5) for name in spec.equations}
     fitted = Fitted.of(replace(fit, spec=fit.spec.changed(priors=wide)), data)
     draws = prior_draws(fitted.likelihood, 100, rng)
