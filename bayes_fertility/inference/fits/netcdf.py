@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Final
 
@@ -61,7 +62,10 @@ def write(
     # HDF5 crashes the interpreter if a disk fills under it, so it writes to memory.
     if ENGINE == "h5netcdf":
         buffer = io.BytesIO()
-        tree.to_netcdf(buffer, engine=ENGINE, encoding=encoding)
+        # Beside a Dask client, xarray would ask its scheduler for a lock, which needs a file's name.
+        config = sys.modules.get("dask.config")
+        with config.set(scheduler="synchronous") if config else nullcontext():
+            tree.to_netcdf(buffer, engine=ENGINE, encoding=encoding)
         content = buffer.getbuffer()
     else:
         content = tree.to_netcdf(engine=ENGINE, encoding=encoding)
