@@ -58,7 +58,9 @@ def _graph(inputs: Sequence[Any], outputs: Sequence[Any]) -> FunctionGraph:
 
 @node_rewriter([OpFromGraph])
 def _written_out(graph: FunctionGraph, node: Apply) -> list:
-    return clone_replace(node.op.inner_outputs, dict(zip(node.op.inner_inputs, node.inputs, strict=True)))
+    inner = node.op.fgraph
+    inner = inner.unfreeze() if hasattr(inner, "unfreeze") else inner  # PyTensor 3 keeps it immutable
+    return clone_replace(inner.outputs, dict(zip(inner.inputs, node.inputs, strict=True)))
 
 
 @node_rewriter([Elemwise])
