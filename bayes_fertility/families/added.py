@@ -63,7 +63,7 @@ class AddedTerm:
             values = self.values[:, np.array(self.part)[found]]
         else:
             counts = np.zeros((self.values.shape[1], own.max() + 1))
-            np.add.at(counts, (self.part, own), self.mothers)
+            np.add.at(counts, (np.array(self.part), own), self.mothers)
             values = (self.values @ (counts / counts.sum(axis=0)))[:, found]
         return np.where(found < 0, self.mean[:, None], values)
 
@@ -125,7 +125,7 @@ class AddedTerms:
 
     def typical(self, at_means: bool = False) -> dict[str, Any]:
         """The typical woman's columns. She is in no particular cluster."""
-        values = dict.fromkeys(self.columns, AVERAGE_GROUP)
+        values: dict[str, Any] = dict.fromkeys(self.columns, AVERAGE_GROUP)
         for term in self.terms.values():
             values |= {**term.typical, **(term.means if at_means else {})}
         return values

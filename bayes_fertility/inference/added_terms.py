@@ -109,7 +109,8 @@ def _described(women: pd.DataFrame, values: np.ndarray, moves: list[tuple[int, n
 
 def _linear_in(women: pd.DataFrame, values: np.ndarray) -> list[str] | None:
     """The columns of which ``values`` are exactly a linear function, if there are such."""
-    x, names = np.ones((len(women), 1)), []
+    x = np.ones((len(women), 1))
+    names: list[str] = []
     for name in women.select_dtypes(["number", "bool"]).columns.drop(list(UNITS), errors="ignore"):
         column = women[name].to_numpy(float)
         column = (column - column.mean()) / (column.std() or 1.0)

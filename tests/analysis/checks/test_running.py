@@ -101,8 +101,8 @@ def test_the_defaults_pass_and_wide_priors_on_many_terms_are_called_vague():
     assert found.verdict == "warn" and "vague rather than wrong" in found.sentence
 
 
-def test_an_extended_model_is_checked_only_where_it_can_be(sampled):
-    fit = replace(sampled["alike"], run=sampled["alike"].run | {"extended": True})
+def test_a_model_with_a_changed_predictor_is_checked_only_where_it_can_be(sampled):
+    fit = replace(sampled["alike"], run=sampled["alike"].run | {"changed_predictors": ["interval"]})
     found = verdicts(bf.check(fit))
     assert found["replicates"] == found["influence"] == "warn" and "intervals" not in found
     values = np.random.default_rng(0).normal(-2, 0.01, (400, 1000))
