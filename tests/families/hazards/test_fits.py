@@ -50,7 +50,7 @@ def test_the_packages_simulator_draws_from_the_same_model(data):
 
 
 def test_the_checks_pass_with_mother_effects_and_fail_without(fit, data):
-    verdicts = {finding.name: finding.verdict for finding in bf.check(fit, data, draws=20).findings}
+    verdicts = {finding.check: finding.verdict for finding in bf.check(fit, data, draws=20).findings}
     assert {"survival", "following", "persistence"} <= set(verdicts) and "fail" not in verdicts.values()
     without = bf.fit(months.spec(effects={"mother": False}), data, method="ml")
     assert "fail" in [finding.verdict for finding in bf.check(without, data, draws=20).findings]
@@ -77,7 +77,6 @@ def test_adjusted_risks_are_those_of_the_hazards(data):
     risks = tables["risks"].set_index(["risk", "preceding_interval"])
     assert risks.loc[("infant", "18-23"), "adjusted"] == pytest.approx(-1000 * np.expm1(-12 * 0.004))
     assert risks.loc[("under five", "24-35"), "adjusted"] == pytest.approx(-1000 * np.expm1(-60 * 0.002))
-    np.testing.assert_allclose(tables["next_birth"]["risk"], -1000 * np.expm1(-48 * 0.002))
     births = data.table.assign(
         gap=data.table.drop_duplicates(["mother", "born"]).groupby("mother")["born"].diff()
     )
@@ -86,6 +85,10 @@ def test_adjusted_risks_are_those_of_the_hazards(data):
         1000 * (births["death_age"][gap < 18] == 0).mean()
     )
     short, low, high = (gap < 24).mean(), -np.expm1(-0.12), -np.expm1(-0.24)
+    infancy, childhood = (
+        short * np.exp(-0.004 * age) + (1 - short) * np.exp(-0.002 * age) for age in (12, 60)
+    )
+    np.testing.assert_allclose(tables["next_birth"]["risk"], 1000 * (1 - childhood / infancy), rtol=0.01)
     averted = 100 * (1 - low / (low + short * (high - low)))
     np.testing.assert_allclose(tables["spacing"]["estimate"], averted, rtol=0.01)
 
@@ -149,4 +152,4 @@ def test_the_checks_of_episodes_notice_a_missing_frailty():
     )
     assert {finding.verdict for finding in bf.check(fit, data).findings} == {"pass"}
     without = bf.check(bf.fit(spec.changed(frailty=False), data, method="ml"), data)
-    assert {finding.name: finding.verdict for finding in without.findings}["clustering"] == "fail"
+    assert {finding.check: finding.verdict for finding in without.findings}["clustering"] == "fail"

@@ -81,6 +81,7 @@ def test_no_variable_looks_ahead(equation, data):
 
     def until_the_cut(table):
         rows = by_month(equation, names, table).reset_index().drop(columns="spell")
+        rows = rows[(rows["t"] <= cut) | (rows.get("child_age", 1) > 0)]  # nobody is born after the cut
         return rows[rows["t"] <= cut + 1].sort_values(["t", *sorted(names - {"order"})], ignore_index=True)
 
     pd.testing.assert_frame_equal(*(until_the_cut(t).drop(columns="order") for t in (past, whole)))

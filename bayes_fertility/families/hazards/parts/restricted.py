@@ -10,11 +10,12 @@ import pandas as pd
 from scipy.linalg import block_diag, solve_triangular
 from scipy.optimize import minimize
 
-from bayes_fertility.families.base import Problem
+from bayes_fertility.families.base import Problem, refined
 from bayes_fertility.families.likelihood import Likelihood
 
 NO_MOTHER_EFFECTS, UNCORRELATED = "no_mother_effects", "uncorrelated"
 _TOLERANCE = 0.02  # of the gradient, in steps of about a standard error
+_FINER = (0, -1, -1, -1)  # steps of the quadrature, in both directions
 _TETHER = 1e-3  # the precision, in such steps, of a pull toward the fit that keeps separated terms finite
 
 
@@ -23,7 +24,7 @@ class _Surface:
 
     def __init__(self, problem: Problem, point: pd.Series) -> None:
         likelihood = Likelihood(problem, weighted="weight" in problem.mothers)
-        self.likelihood = likelihood.with_kernel(problem.kernel.finer()[0])
+        self.likelihood = likelihood.with_kernel(refined(problem.kernel, _FINER))
         self.point, self.layout, mothers = point, likelihood.layout, len(problem.mothers)
         self.start = self.layout.vector(point)
         self.shared = self.layout.matrix(self.start, "cluster")
