@@ -52,8 +52,10 @@ def test_the_packages_simulator_draws_from_the_same_model(data):
 def test_the_checks_pass_with_mother_effects_and_fail_without(fit, data):
     verdicts = {finding.check: finding.verdict for finding in bf.check(fit, data, draws=20).findings}
     assert {"survival", "following", "persistence"} <= set(verdicts) and "fail" not in verdicts.values()
-    without = bf.fit(months.spec(effects={"mother": False}), data, method="ml")
-    assert "fail" in [finding.verdict for finding in bf.check(without, data, draws=20).findings]
+    deaths = months.spec(effects={"mother": False}, equations={"birth": False})
+    without = bf.check(bf.fit(deaths, data, method="ml"), data)
+    assert "fail" in [finding.verdict for finding in without.findings]
+    assert "intervals" not in [finding.check for finding in without.findings]
 
 
 def test_the_restricted_estimates_are_those_of_a_refit(fit, data):

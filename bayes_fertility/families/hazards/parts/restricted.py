@@ -15,7 +15,7 @@ from bayes_fertility.families.likelihood import Likelihood
 
 NO_MOTHER_EFFECTS, UNCORRELATED = "no_mother_effects", "uncorrelated"
 _TOLERANCE = 0.02  # of the gradient, in steps of about a standard error
-_FINER = (0, -1, -1, -1)  # steps of the quadrature, in both directions
+_FINER = (0, -1, -1, -1, -1, -1)  # steps of the quadrature, in both directions
 _TETHER = 1e-3  # the precision, in such steps, of a pull toward the fit that keeps separated terms finite
 
 
