@@ -31,7 +31,7 @@ SHOWN = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mothers", type=int, default=15_000)
+    parser.add_argument("--mothers", type=int, default=8_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     spec, rng = bf.load_spec("under-five"), np.random.default_rng(arguments.seed)
