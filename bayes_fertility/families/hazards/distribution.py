@@ -12,7 +12,7 @@ from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.hazards.kernel.likelihood import HazardsKernel
 from bayes_fertility.families.hazards.parts.episodes import FRAILTY_VARIANCE
-from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.parts.outcomes import RowOutcomes
 from bayes_fertility.histories import Episodes
 
 __all__ = ["SimultaneousHazards"]
@@ -94,7 +94,7 @@ class SimultaneousHazards(PerMother):
         cells, outcomes = _cells(problem)[0], {}
         for name, rows in problem.outcomes.items():
             survived, window, event = values[rows.mother, cells[name]].T.astype(float)
-            outcomes[name] = Outcomes(rows.mother, survived, window, event > 0)
+            outcomes[name] = RowOutcomes(rows.mother, survived, window, event > 0)
         assert isinstance(problem.kernel, HazardsKernel)
         return Rearranged(replace(problem.kernel, outcomes=outcomes))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_fertility.errors import SpecError
 from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.base import Derived, Problem
-from bayes_fertility.families.hazards.parts.histories import Sample
+from bayes_fertility.families.hazards.parts.histories import FollowedHistories
 from bayes_fertility.families.hazards.parts.lives import life_table
 from bayes_fertility.families.hazards.parts.restricted import restricted_estimates
 from bayes_fertility.families.hazards.parts.risks import StandardChildren, spread
@@ -48,7 +48,7 @@ def derive(
         return Derived(tables=tables)
     found = _Findings(
         problem,
-        Sample.as_fitted(spec, data),
+        FollowedHistories.as_fitted(spec, data),
         point,
         evenly(draws, _DRAWS),
         added.take(evenly(np.arange(len(draws)), _DRAWS)),
@@ -79,7 +79,7 @@ class _Findings:
     """Each figure at the estimate, under the restricted models, and over the draws, in that order."""
 
     problem: Problem
-    sample: Sample
+    sample: FollowedHistories
     point: pd.Series
     draws: pd.DataFrame
     added: AddedTerms
@@ -173,7 +173,9 @@ class _Findings:
         """Whole lives cost too much to simulate for every draw, so this has no interval."""
         spec, data = self.sample.spec, self.sample.data
         picked = evenly(self.sample.setting.mothers["mother"].to_numpy(), _MOTHERS)
-        some = Sample.as_fitted(spec, data.with_table(data.table[data.table["mother"].isin(picked)]))
+        some = FollowedHistories.as_fitted(
+            spec, data.with_table(data.table[data.table["mother"].isin(picked)])
+        )
         simulator = LivesSimulator(some, "weight" in self.problem.mothers)
         horizon: Any = "observed" if spec.rain_lags else "completed"
         worlds = [HazardsScenario(replacement=replaces, horizon=horizon) for replaces in (True, False)]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError, suggest
-from bayes_fertility.families.hazards.parts.histories import Sample
-from bayes_fertility.families.hazards.parts.lives import NEVER, Children
+from bayes_fertility.families.hazards.parts.histories import FollowedHistories
+from bayes_fertility.families.hazards.parts.lives import NEVER, ChildTable
 from bayes_fertility.families.hazards.parts.process import HazardProcess, Nature
 from bayes_fertility.families.hazards.parts.rows import AFTER_DEATH
 from bayes_fertility.families.hazards.spec import HazardsScenario, HazardsSpec
@@ -28,7 +28,7 @@ def simulator(spec: HazardsSpec, data: Data | None, tables: object, weighted: bo
             f"{spec.name} was fitted to a table of episodes, whose covariates don't follow from a history, "
             "so it has no scenarios. Fit birth histories to have them."
         )
-    return LivesSimulator(Sample.as_fitted(spec, data), weighted)
+    return LivesSimulator(FollowedHistories.as_fitted(spec, data), weighted)
 
 
 def default_scenarios(spec: HazardsSpec) -> dict[str, dict[str, Any]]:
@@ -52,7 +52,7 @@ class LivesSimulator:
     repeats = 50
     exact = False
 
-    def __init__(self, sample: Sample, weighted: bool) -> None:
+    def __init__(self, sample: FollowedHistories, weighted: bool) -> None:
         spec, mothers = sample.spec, sample.setting.mothers
         self.sample, self.structure = sample, spec.effect_structure
         self._nature = Nature.of(sample.setting, sample.children)
@@ -115,7 +115,7 @@ class LivesSimulator:
         parameters: pd.Series,
         seed: int,
         added: Mapping[str, np.ndarray] | None = None,
-    ) -> Children:
+    ) -> ChildTable:
         """Each mother draws her own cluster effect too: expectations stay the same, with less noise."""
         setting, rng = self.sample.setting, np.random.default_rng(seed)
         loadings = np.hstack([self.structure.loadings(parameters, level) for level in LEVELS])
@@ -145,7 +145,7 @@ class LivesSimulator:
         )
         return process.lives(rng)
 
-    def tally(self, children: Children) -> np.ndarray:
+    def tally(self, children: ChildTable) -> np.ndarray:
         """The axes are part, outcome and step. Mothers in odd and even positions form the two halves."""
         cell = children.mother % 2 * (ORDERS + 1) + np.minimum(children.order - 1, ORDERS)
 

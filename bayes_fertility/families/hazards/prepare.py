@@ -13,8 +13,8 @@ from bayes_fertility.families.hazards.parts.episodes import (
     episode_outcomes,
     usable_episodes,
 )
-from bayes_fertility.families.hazards.parts.histories import Sample
-from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.parts.histories import FollowedHistories
+from bayes_fertility.families.hazards.parts.outcomes import RowOutcomes
 from bayes_fertility.families.hazards.spec import HazardsSpec
 from bayes_fertility.families.separation import quoted, refuse_or_caution, separation
 from bayes_fertility.families.spells.intervals import MOTHER_COLUMNS
@@ -30,14 +30,14 @@ def prepare(spec: HazardsSpec, data: Data, method: Method = "nuts") -> Problem:
     if isinstance(data, Episodes):
         return _of_episodes(spec, data, method)
     if isinstance(data, Histories):
-        return _of_histories(Sample.of(spec, data), method)
+        return _of_histories(FollowedHistories.of(spec, data), method)
     raise DataError(
         f"{data.source} is a table of spells, but a hazards model takes birth histories or a table of "
         "episodes. To read spells as episodes, rename `months` to `stop` and `closed` to `event`."
     )
 
 
-def _of_histories(sample: Sample, method: Method) -> Problem:
+def _of_histories(sample: FollowedHistories, method: Method) -> Problem:
     """A spec with a [recipe] is for any file, so it sheds the terms that this one can't tell apart."""
     spec, data, equations, outcomes = sample.spec, sample.data, {}, {}
     counts = {"births": len(sample.children)}
@@ -50,7 +50,7 @@ def _of_histories(sample: Sample, method: Method) -> Problem:
                 raise
             spec = spec.changed(equations={name: spec.formulas[name].without_columns(error.terms).text})
             notice = f"Left out of {name}: {quoted(list(error.terms))} (constant or collinear here)."
-            return _of_histories(Sample.as_fitted(spec, data.with_notice(notice)), method)
+            return _of_histories(FollowedHistories.as_fitted(spec, data.with_notice(notice)), method)
         for notice in notices:
             data = data.with_notice(notice)
         data = refuse_or_caution(data, method, _separation(name, equations[name], rows.frame, outcomes[name]))
@@ -72,7 +72,7 @@ def _of_episodes(spec: HazardsSpec, data: Episodes, method: Method) -> Problem:
 
 
 def _equation(
-    spec: HazardsSpec, name: str, frame: Any, outcomes: Outcomes, typical: float, source: str
+    spec: HazardsSpec, name: str, frame: Any, outcomes: RowOutcomes, typical: float, source: str
 ) -> Equation:
     if not outcomes.event.any():
         raise DataError(
@@ -82,7 +82,7 @@ def _equation(
     return Equation(design, outcomes.mother, intercept=float(np.log(typical)))
 
 
-def _separation(name: str, equation: Equation, frame: Any, outcomes: Outcomes) -> list[str]:
+def _separation(name: str, equation: Equation, frame: Any, outcomes: RowOutcomes) -> list[str]:
     return separation(name, equation.design, frame, outcomes.window > 0, "episodes", f"ends in a {name}")
 
 
@@ -90,7 +90,7 @@ def _problem(
     spec: HazardsSpec,
     data: Data,
     equations: Mapping[str, Equation],
-    outcomes: Mapping[str, Outcomes],
+    outcomes: Mapping[str, RowOutcomes],
     counts: Mapping[str, Any],
 ) -> Problem:
     mothers = data.mothers().filter(MOTHER_COLUMNS)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_fertility.errors import SpecError
 from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
 from bayes_fertility.families.hazards.parts.episodes import expected_events
-from bayes_fertility.families.hazards.parts.histories import OUTCOMES, Sample
+from bayes_fertility.families.hazards.parts.histories import OUTCOMES, FollowedHistories
 from bayes_fertility.families.hazards.parts.lives import NEVER
 from bayes_fertility.families.hazards.parts.process import HazardProcess, Nature
 from bayes_fertility.families.hazards.spec import HazardsSpec
@@ -31,7 +31,7 @@ def replicate(
         events = rng.poisson(np.minimum(expected_events(spec, data.table, parameters, added), 1e6))
         return data.with_table(data.table.assign(event=events))
     assert isinstance(data, Histories)
-    sample = Sample.as_fitted(spec, data)
+    sample = FollowedHistories.as_fitted(spec, data)
     return _recorded(sample, Nature.of(sample.setting, sample.children), parameters, rng, added)
 
 
@@ -47,12 +47,12 @@ def simulate(spec: HazardsSpec, parameters: pd.Series, mothers: int | None, rng:
     first = women.loc[women.index.repeat(1 + twins)]
     first = first.assign(female=rng.random(len(first)) < described.female)
     data = Histories.from_table(first, source=f"{spec.name}: [twin]")
-    sample = Sample.of(spec, data, needs_twins=False)
+    sample = FollowedHistories.of(spec, data, needs_twins=False)
     return _recorded(sample, Nature(described.female, described.multiple), parameters, rng)
 
 
 def _recorded(
-    sample: Sample,
+    sample: FollowedHistories,
     nature: Nature,
     parameters: pd.Series,
     rng: np.random.Generator,

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_fertility as bf
 from bayes_fertility.errors import DataError, InputError, SpecError
-from bayes_fertility.families.hazards.parts.histories import Sample
+from bayes_fertility.families.hazards.parts.histories import FollowedHistories
 from bayes_fertility.families.hazards.parts.measurement import Reporting
 from bayes_fertility.families.hazards.parts.rows import VARIABLES
 from bayes_fertility.histories import Histories, Rain
@@ -27,7 +27,7 @@ def spec_of(keys="", **equations):
 def by_month(equation, names, table=LIFE, keys="", rain=None):
     """An equation's rows, spread over their months."""
     spec = spec_of(keys, **{equation: " + ".join(sorted(names))})
-    rows = Sample.of(spec, Histories.from_table(table, rain=rain)).rows(equation)[0]
+    rows = FollowedHistories.of(spec, Histories.from_table(table, rain=rain)).rows(equation)[0]
     frame = pd.DataFrame(rows.frame | {"spell": rows.spell, "t": rows.first})
     frame = frame.loc[frame.index.repeat(rows.months)]
     return frame.assign(t=frame["t"] + frame.groupby(level=0).cumcount()).set_index(["spell", "t"])

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_fertility.families.base import Inputs, Outputs
 from bayes_fertility.families.hazards.kernel.integrate import evaluate
 from bayes_fertility.families.hazards.kernel.sums import Exposure
-from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.parts.outcomes import RowOutcomes
 from bayes_fertility.numerics import describe_sizes, finer_sizes, floats, gauss_hermite
 
 NODES = (3, 4, 5, 6, 8, 12, 16, 24, 40)
@@ -19,7 +19,7 @@ ALONE = 12  # with one equation, nodes cost little beside the rows
 
 @dataclass(frozen=True, eq=False)
 class HazardsKernel:
-    outcomes: Mapping[str, Outcomes]  # by equation
+    outcomes: Mapping[str, RowOutcomes]  # by equation
     mothers: int
     exact_times: bool
     gamma: bool
@@ -28,7 +28,7 @@ class HazardsKernel:
     @classmethod
     def of(
         cls,
-        outcomes: Mapping[str, Outcomes],
+        outcomes: Mapping[str, RowOutcomes],
         mothers: int,
         mother_effects: bool = True,
         exact_times: bool = False,

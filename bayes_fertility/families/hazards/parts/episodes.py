@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 from bayes_fertility.errors import SpecError, suggest
 from bayes_fertility.families.added import NOTHING_ADDED, AddedTerms
-from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.parts.outcomes import RowOutcomes
 from bayes_fertility.families.hazards.spec import MAY_BE_ABSENT, OF_HISTORIES, HazardsSpec
 from bayes_fertility.histories import Episodes
 from bayes_fertility.histories.missing import complete_cases
@@ -59,10 +59,10 @@ def _in_sample(spec: HazardsSpec, data: Episodes) -> Episodes:
     return in_sample(data, spec.sample, "episode")
 
 
-def episode_outcomes(table: pd.DataFrame) -> Outcomes:
+def episode_outcomes(table: pd.DataFrame) -> RowOutcomes:
     event = table["event"].to_numpy(bool)
     time = (table["stop"] - table["start"]).to_numpy(float)
-    return Outcomes(pd.factorize(table["mother"])[0], time, event.astype(float), event)
+    return RowOutcomes(pd.factorize(table["mother"])[0], time, event.astype(float), event)
 
 
 def expected_events(

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError
-from bayes_fertility.families.hazards.parts.lives import NEVER, Children, Setting
+from bayes_fertility.families.hazards.parts.lives import NEVER, ChildTable, HazardSetting
 from bayes_fertility.families.hazards.parts.measurement import Reporting
-from bayes_fertility.families.hazards.parts.outcomes import Outcomes
+from bayes_fertility.families.hazards.parts.outcomes import RowOutcomes
 from bayes_fertility.families.hazards.parts.rows import (
     OWN,
     SURVIVORS,
     VARIABLES,
-    Rows,
+    HazardRows,
     birth_rows,
     death_rows,
 )
@@ -32,12 +32,12 @@ NEED_SEX = SURVIVORS | {"female"}
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class FollowedHistories:
     """The mothers whose variables are complete, under the spec less the terms that the data can't give."""
 
     spec: HazardsSpec
     data: Histories  # without childless women, so that its rows are the children
-    setting: Setting
+    setting: HazardSetting
 
     @classmethod
     def of(cls, spec: HazardsSpec, data: Histories, needs_twins: bool = True) -> Self:
@@ -54,7 +54,7 @@ class Sample:
             rain, notices = rain_of(data, mothers, mothers["born"], spec.rain_lags)
             for notice in notices:
                 data = data.with_notice(notice)
-        return cls(spec, data, Setting(spec, mothers, covariates_of(spec, data.table), rain))
+        return cls(spec, data, HazardSetting(spec, mothers, covariates_of(spec, data.table), rain))
 
     @cached_property
     def ages(self) -> np.ndarray:
@@ -73,10 +73,10 @@ class Sample:
         return np.nan_to_num(low, nan=NEVER).astype(int), np.nan_to_num(high, nan=NEVER).astype(int)
 
     @cached_property
-    def children(self) -> Children:
+    def children(self) -> ChildTable:
         """As a cause of later events, a death counts from the middle of the months in which it can lie."""
         table = self.data.table
-        return Children(
+        return ChildTable(
             mother=pd.factorize(table["mother"])[0],
             born=self._dates("born"),
             female=table["female"].to_numpy(float) if "female" in table else np.full(len(table), np.nan),
@@ -88,11 +88,11 @@ class Sample:
     def _dates(self, column: str) -> np.ndarray:
         return np.floor(self.data.table[column].to_numpy(float)).astype(int)
 
-    def rows(self, equation: str) -> tuple[Rows, Outcomes, list[str]]:
+    def rows(self, equation: str) -> tuple[HazardRows, RowOutcomes, list[str]]:
         """An equation's rows and outcomes, with notices."""
         return self._births() if equation == "birth" else self._deaths()
 
-    def _births(self) -> tuple[Rows, Outcomes, list[str]]:
+    def _births(self) -> tuple[HazardRows, RowOutcomes, list[str]]:
         """A spell runs to the last month in which its closing birth can lie, or to the interview."""
         children, latest = self.children, self.children.last_twins
         mother, closing = children.mother[latest], children.next_delivery[latest]
@@ -109,7 +109,7 @@ class Sample:
         }
         return rows, _outcomes(rows, mother, earliest, stop), [text for text in texts if texts[text]]
 
-    def _deaths(self) -> tuple[Rows, Outcomes, list[str]]:
+    def _deaths(self) -> tuple[HazardRows, RowOutcomes, list[str]]:
         children, follow = self.children, self.spec.follow_children
         low, high = self.death_bounds
         counted, last = self.ages < follow, children.born + follow - 1
@@ -129,11 +129,13 @@ class Sample:
         return rows, outcomes, [text for text in texts if texts[text]]
 
 
-def _outcomes(rows: Rows, mother: np.ndarray, earliest: np.ndarray, stop: np.ndarray) -> Outcomes:
+def _outcomes(rows: HazardRows, mother: np.ndarray, earliest: np.ndarray, stop: np.ndarray) -> RowOutcomes:
     """Each spell has an event from ``earliest`` to ``stop``, or none if that is no month at all."""
     survived = np.clip(earliest[rows.spell] - rows.first, 0, rows.months)
     event = (survived < rows.months) & (rows.first + rows.months > stop[rows.spell])
-    return Outcomes(mother[rows.spell], survived.astype(float), (rows.months - survived).astype(float), event)
+    return RowOutcomes(
+        mother[rows.spell], survived.astype(float), (rows.months - survived).astype(float), event
+    )
 
 
 def covariates_of(spec: HazardsSpec, table: pd.DataFrame) -> dict[str, np.ndarray | pd.Categorical]:

@@ -15,7 +15,7 @@ NEVER = 2**20  # the date of what has not happened
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class HazardSetting:
     """What no birth or death changes: the mothers, their covariates and the rain."""
 
     spec: HazardsSpec
@@ -40,14 +40,14 @@ class Setting:
 
 
 @dataclass(frozen=True, eq=False)
-class Children:
+class ChildTable:
     """Sorted by mother and date. Dates are century months, and `NEVER` for what has not happened."""
 
     mother: np.ndarray  # her position among the mothers
     born: np.ndarray
     female: np.ndarray
     multiple: np.ndarray
-    source: np.ndarray  # the row of `Setting.covariates` that describes the child
+    source: np.ndarray  # the row of `HazardSetting.covariates` that describes the child
     died: np.ndarray
 
     def __len__(self) -> int:

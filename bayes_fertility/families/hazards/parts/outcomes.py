@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
+class RowOutcomes:
     """A row is a stretch of time with one hazard. Rows are sorted by mother, and a spell's by time."""
 
     mother: np.ndarray

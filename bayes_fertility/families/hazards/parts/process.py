@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import SpecError
-from bayes_fertility.families.hazards.parts.lives import NEVER, Children, Setting, life_table, ranges
-from bayes_fertility.families.hazards.parts.rows import AFTER_NEXT_BIRTH, Rows, birth_rows, death_rows
+from bayes_fertility.families.hazards.parts.lives import NEVER, ChildTable, HazardSetting, life_table, ranges
+from bayes_fertility.families.hazards.parts.rows import AFTER_NEXT_BIRTH, HazardRows, birth_rows, death_rows
 from bayes_fertility.families.hazards.spec import GESTATION, MAX_MONTHS
 
 MAX_DELIVERIES = 60
@@ -33,7 +33,7 @@ class Nature:
     life_table: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     @classmethod
-    def of(cls, setting: Setting, children: Children) -> Self:
+    def of(cls, setting: HazardSetting, children: ChildTable) -> Self:
         spec = setting.spec
         ages = np.minimum(children.died, setting.end[children.mother]) - children.born
         ages, dead = ages.clip(0, MAX_MONTHS), (children.died < NEVER) & (ages <= MAX_MONTHS)
@@ -47,8 +47,8 @@ class Nature:
 class HazardProcess:
     """The model, with one set of parameters, acting on given mothers from their first deliveries on."""
 
-    setting: Setting
-    known: Children  # the data's. Only first deliveries are kept, unless the spec has no birth equation.
+    setting: HazardSetting
+    known: ChildTable  # the data's. Only first deliveries are kept, unless the spec has no birth equation.
     nature: Nature
     parameters: pd.Series
     effects: Mapping[str, np.ndarray]  # by equation, per mother
@@ -57,7 +57,7 @@ class HazardProcess:
     min_interval: int = 0
     replacement: bool = True
 
-    def lives(self, rng: np.random.Generator) -> Children:
+    def lives(self, rng: np.random.Generator) -> ChildTable:
         """A mother draws the same random numbers for her n-th delivery whatever the parameters."""
         spec, known, size = self.setting.spec, self.known, len(self.last_birth)
         feels_sibling = "death" in spec.equations and bool(
@@ -94,7 +94,7 @@ class HazardProcess:
 
     def _newborn(
         self, mother: np.ndarray, older: np.ndarray, born: np.ndarray, sexes: np.ndarray, twins: np.ndarray
-    ) -> Children:
+    ) -> ChildTable:
         """A child takes the covariates of the known child of its order, or else of her last."""
         known, first = self.known, self._known_rows[mother] + older
         if "birth" not in self.setting.spec.equations:
@@ -102,7 +102,7 @@ class HazardProcess:
         multiple = twins[mother] < self.nature.multiple / (2 - self.nature.multiple)
         delivery, slot = ranges(np.zeros(len(mother), dtype=int), 1 + multiple)
         mother = mother[delivery]
-        return Children(
+        return ChildTable(
             mother=mother,
             born=born[delivery],
             female=(sexes[slot, mother] < self.nature.female).astype(float),
@@ -112,8 +112,8 @@ class HazardProcess:
         )
 
     def _with_deaths(
-        self, children: Children, rows: np.ndarray, luck: np.ndarray, sibling: np.ndarray
-    ) -> Children:
+        self, children: ChildTable, rows: np.ndarray, luck: np.ndarray, sibling: np.ndarray
+    ) -> ChildTable:
         spec, born, mother = self.setting.spec, children.born[rows], children.mother[rows]
         age = np.searchsorted(self.nature.life_table, luck[1])
         date = np.where(age < len(self.nature.life_table), born + age, NEVER)
@@ -125,7 +125,7 @@ class HazardProcess:
         died[rows] = np.where(date <= self.last_death[mother], date, NEVER)
         return replace(children, died=died)
 
-    def _next_births(self, children: Children, latest: np.ndarray, waits: np.ndarray) -> np.ndarray:
+    def _next_births(self, children: ChildTable, latest: np.ndarray, waits: np.ndarray) -> np.ndarray:
         mother, previous = children.mother[latest], children.born[latest]
         if "birth" not in self.setting.spec.equations:
             return self.known.next_birth[self._known_rows[mother] + children.order[latest] - 1]
@@ -140,7 +140,7 @@ class HazardProcess:
         return np.where(born <= end, born, NEVER)
 
     def _events(
-        self, equation: str, rows: Rows, mother: np.ndarray, waits: np.ndarray
+        self, equation: str, rows: HazardRows, mother: np.ndarray, waits: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The month in which each spell's cumulative hazard passes its wait, and what is left of the wait."""
         dates = np.full(len(waits), NEVER)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.families.hazards.parts.histories import Sample
+from bayes_fertility.families.hazards.parts.histories import FollowedHistories
 from bayes_fertility.families.hazards.parts.lives import NEVER, life_table
 from bayes_fertility.families.hazards.parts.rows import death_rows
 from bayes_fertility.numerics import gauss_hermite
@@ -29,7 +29,11 @@ class StandardChildren:
     """
 
     def __init__(
-        self, sample: Sample, weights: np.ndarray, parameters: pd.DataFrame, added: np.ndarray | None = None
+        self,
+        sample: FollowedHistories,
+        weights: np.ndarray,
+        parameters: pd.DataFrame,
+        added: np.ndarray | None = None,
     ) -> None:
         """``weights`` are the children's. Every risk has a row for each row of ``parameters``.
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.errors import DataError
-from bayes_fertility.families.hazards.parts.lives import NEVER, Children, Setting, ranges
+from bayes_fertility.families.hazards.parts.lives import NEVER, ChildTable, HazardSetting, ranges
 from bayes_fertility.families.hazards.spec import GESTATION
 from bayes_fertility.families.rain import month_names
 from bayes_fertility.spec.expressions import lagged
@@ -39,7 +39,7 @@ Cuts = tuple[np.ndarray, np.ndarray]  # spells, and a month of each in which a n
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class HazardRows:
     spell: np.ndarray  # a position among the spells that were asked for
     first: np.ndarray  # century month
     months: np.ndarray
@@ -47,13 +47,13 @@ class Rows:
 
 
 def birth_rows(
-    setting: Setting,
-    children: Children,
+    setting: HazardSetting,
+    children: ChildTable,
     latest: np.ndarray,
     start: np.ndarray,
     stop: np.ndarray,
     lag: int = GESTATION,
-) -> Rows:
+) -> HazardRows:
     """The months from ``start`` to ``stop`` of the spells that the children ``latest`` open.
 
     The variables `AFTER_DEATH` feel a death ``lag`` months later.
@@ -91,16 +91,18 @@ def birth_rows(
         "surviving_boys": lambda: surviving(0.0),
         "surviving_girls": lambda: surviving(1.0),
     }
-    return Rows(spell, first, months, _frame(names, setting, children, latest[spell], first, now, changing))
+    return HazardRows(
+        spell, first, months, _frame(names, setting, children, latest[spell], first, now, changing)
+    )
 
 
 def death_rows(
-    setting: Setting,
-    children: Children,
+    setting: HazardSetting,
+    children: ChildTable,
     followed: np.ndarray,
     stop: np.ndarray,
     next_birth: np.ndarray | None = None,
-) -> Rows:
+) -> HazardRows:
     """The months of the children ``followed``, from birth to ``stop``. ``next_birth`` replaces theirs."""
     names, born = setting.spec.formulas["death"].variables, children.born[followed]
     sibling = children.next_birth[followed] if next_birth is None else next_birth
@@ -121,7 +123,9 @@ def death_rows(
         "next_born": lambda: sibling[spell] < first,
         "following_interval": lambda: np.where(sibling[spell] < first, (sibling - born)[spell], np.nan),
     }
-    return Rows(spell, first, months, _frame(names, setting, children, child, first, born[spell], changing))
+    return HazardRows(
+        spell, first, months, _frame(names, setting, children, child, first, born[spell], changing)
+    )
 
 
 def piece_edges(pieces: list[int], longest: int) -> np.ndarray:
@@ -168,8 +172,8 @@ def _cut(
 
 def _frame(
     names: frozenset[str],
-    setting: Setting,
-    children: Children,
+    setting: HazardSetting,
+    children: ChildTable,
     child: np.ndarray,
     month: np.ndarray,
     date: np.ndarray,
