@@ -43,7 +43,11 @@ _OTHER_DATA = "your data is not recognised as the paper's sample, so the publish
 _OF_THE_SAMPLE = "it describes the paper's own sample, and ours describes simulated data"
 _NOT_SIMULATED = "the simulated data lacks what it describes"
 _GAPS = {
-    ("recovery", "estimate"): "more than {limit:g} of our standard errors off, in this one simulated sample",
+    (
+        "recovery",
+        "estimate",
+    ): "more than {limit:g} of our standard errors off, which one simulated sample may be by chance; "
+    "the manual gives the bias over twenty",
     (
         "recovery",
         "derived",

@@ -50,16 +50,12 @@ def _reading_order(name: str) -> tuple[bool, str]:
 
 
 def _table(name: str, rows: pd.DataFrame) -> Table:
-    reasons = {reason: i for i, reason in enumerate(filter(None, rows["reason"].unique()), start=1)}
-    counts = ", ".join(
-        f"{count} {status}" for status, count in rows["status"].value_counts().sort_index().items()
-    )
-    counts = re.sub(r"(?<!\b1) (agree|differ)s", r" \1", counts)
-    basis = " and ".join(filter(None, rows["rests_on"].unique()))
-    notes = [f"Ours rests on {basis}."] * bool(basis) + [f"[{i}] {reason}" for reason, i in reasons.items()]
-    return Table(
-        name, f"{name}: {counts}", tables.published_table(rows, reasons), True, notes, tables.NUMBERS
-    )
+    counts = rows["status"].value_counts().sort_index()
+    listed = [
+        f"{count} {status if count == 1 else str(status).removesuffix('s')}"
+        for status, count in counts.items()
+    ]
+    return tables.with_reasons(f"{name}: {', '.join(listed)}", rows, folded=True)
 
 
 def _data_of(fit: Fit) -> str:
@@ -67,10 +63,12 @@ def _data_of(fit: Fit) -> str:
 
 
 def _tests(paper: Paper, board: pd.DataFrame, outcomes: Outcomes) -> Iterator[Block]:
-    rows, theirs = [], board[board["term"] == "likelihood_ratio"].set_index("variant")["published"]
+    rows, theirs = [], board[board["term"] == "likelihood_ratio"].set_index("variant")
     for test in paper.tests:
         row: dict[str, object] = {"test": test.text, "data": "not fitted"}
-        row["published χ²"] = tables.as_published(theirs[test.full]) if test.full in theirs else ""
+        if test.full in theirs.index:
+            value, reason = theirs["published"][test.full], theirs["reason"][test.full]
+            row["published χ²"] = "(misprint) " * reason.startswith("misprint") + tables.as_published(value)
         if fits := usable_fits(paper, test, outcomes):
             found = likelihood_ratio(*fits)
             p = "< 0.001" if found.p < 0.001 else tables.number(found.p)

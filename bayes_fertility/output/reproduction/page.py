@@ -34,7 +34,6 @@ _MEANINGS = {
     f"{LIMITS['replication']:g} published standard errors, a simulation within {SIMULATION_TOLERANCE:.0%} "
     f"and another figure within {COUNT_TOLERANCE:.0%}. On other data nothing is comparable.",
 }
-_NAMED = 4  # differences that are spelled out for one table and reason
 
 
 def write_page(
@@ -83,11 +82,9 @@ def _headlines(papers: Sequence[Paper], own: dict[str, pd.DataFrame], board: pd.
                 if row.readings
             ]
         )
+        others = rows[rows["reason"] != ""].drop_duplicates("reason")
         yield from notes(
-            [
-                f"Not comparable: {reason.rstrip('.')}."
-                for reason in rows["reason"][rows["status"] == NOT_COMPARABLE].unique()
-            ]
+            [f"{row.status.capitalize()}: {row.reason.rstrip('.')}." for row in others.itertuples()]
         )
         yield from notes(paper.cautions)
     yield Text("What ours rests on, and what agreement means", "heading")
@@ -121,8 +118,11 @@ def _not_reproduced(papers: Sequence[Paper], own: dict[str, pd.DataFrame]) -> It
     for paper in papers:
         rows = own[paper.name]
         yield Text(paper.title, "heading")
-        differing = rows[rows["status"] == DIFFERS].groupby(["table", "reason"], sort=False)
-        yield Items([_difference(part) for _, part in differing] or ["No comparable number differs."])
+        differing = rows[rows["status"] == DIFFERS]
+        if len(differing):
+            yield tables.with_reasons(f"Numbers that differ: {len(differing)}", differing, folded=False)
+        else:
+            yield Text("No comparable number differs.")
         yield Items([f"{what}: {reason}" for what, reason in paper.missing.items()])
         neither = rows[rows["status"] == NOT_COMPARABLE]
         lines = [
@@ -130,15 +130,3 @@ def _not_reproduced(papers: Sequence[Paper], own: dict[str, pd.DataFrame]) -> It
             for reason, part in sorted(neither.groupby("reason"), key=lambda group: -len(group[1]))
         ]
         yield Items(lines, folded=f"{len(neither)} numbers are not comparable, and why")
-
-
-def _difference(rows: pd.DataFrame) -> str:
-    named = [
-        row.label
-        + f" ({row.variant})" * (row.variant != "published")
-        + f": {tables.as_published(row.published)} in the paper, ours {tables.number(row.ours)}"
-        for row in rows.head(_NAMED).itertuples()
-    ]
-    named += [f"and {len(rows) - _NAMED} more"] * (len(rows) > _NAMED)
-    table, reason = rows.iloc[0][["table", "reason"]]
-    return f"{table}: {reason.rstrip('.')}. {'; '.join(named)}."

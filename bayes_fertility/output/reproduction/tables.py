@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 from bayes_fertility.analysis.comparison.kinds import LIMITS
 from bayes_fertility.analysis.comparison.verdicts import AGREES, DIFFERS, NOT_COMPARABLE
+from bayes_fertility.output.report.blocks import Table
 
 NUMBERS = ("published", "its se", "ours", "95% interval", "z")  # columns of text that are set like numbers
 
@@ -23,6 +24,7 @@ def number(value: float) -> str:
     if not np.isfinite(value):
         return ""
     decimals = int(np.clip(2 - np.floor(np.log10(abs(value) or 100)), 0, 6))
+    decimals *= value % 1 != 0  # a count
     return _signed(f"{value:.0f}" if _is_year(value) else f"{value:,.{decimals}f}")
 
 
@@ -64,11 +66,26 @@ def headlines(board: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns | {"status": rows["status"], "ours rests on": rows["rests_on"]})
 
 
-def published_table(rows: pd.DataFrame, reasons: dict[str, int]) -> pd.DataFrame:
+def with_reasons(caption: str, rows: pd.DataFrame, folded: bool) -> Table:
+    """Published numbers beside ours, with their reasons as numbered notes."""
+    reasons = {reason: i for i, reason in enumerate(filter(None, rows["reason"].unique()), start=1)}
+    basis = " and ".join(filter(None, rows["rests_on"].unique()))
+    notes = [f"Ours rests on {basis}."] * bool(basis) + [f"[{i}] {reason}" for reason, i in reasons.items()]
+    return Table(
+        caption,
+        caption,
+        _published_table(rows, reasons, () if folded else ("where",)),
+        folded,
+        notes,
+        NUMBERS,
+    )
+
+
+def _published_table(rows: pd.DataFrame, reasons: dict[str, int], always: tuple[str, ...]) -> pd.DataFrame:
     """A reason stands as its number in ``reasons``. A column that would repeat one value is left out."""
     about = {"where": rows["table"], "column": rows["variant"]}
     about |= {"part": rows["equation"], "ours rests on": rows["rests_on"]}
-    about = {name: values for name, values in about.items() if values.nunique() > 1}
+    about = {name: values for name, values in about.items() if values.nunique() > 1 or name in always}
     beside = _beside(rows)
     beside = {"published": beside["published"], "its se": rows["published_se"].map(_rounded)} | beside
     notes = [f"[{reasons[reason]}]" if reason else "" for reason in rows["reason"]]
