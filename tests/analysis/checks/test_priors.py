@@ -65,7 +65,6 @@ def test_describe_lists_the_priors_when_asked(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["describe", str(tmp_path / "births.csv"), "--model", str(tmp_path / "own.toml"), "--priors"])
     shown = capsys.readouterr().out.partition("Priors, with 95% intervals")[2]
-    print(shown)
     assert [line.split()[1] for line in shown.splitlines() if "interval" in line] == [
         "Intercept",
         "school",
