@@ -260,7 +260,7 @@ class Formula:
     def without_columns(self, names: Iterable[str]) -> "Formula":
         """The formula less the terms to which these columns belong."""
         gone = {tuple(factor for factor, _ in self.column(name).factors) for name in names}
-        parts = [_spelled(term) for term in (*self.terms, *self.groups) if term not in gone]
+        parts = [*(_spelled(term) for term in self.terms if term not in gone), *map(_spelled, self.groups)]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
 
     def column(self, name: str) -> Column:

@@ -48,6 +48,7 @@ def spells_of(spec: SpellsSpec, data: Data, also: Iterable[str] = ()) -> Spells:
         known -= set() if "female" in data.table else {*NEED_SEX, "only_boys"} - set(data.available)
     _require_sample_variables(spec, known, data.source)
     require_variables(data.source, spec.formulas, known - {"months", "closed"})
+    assert isinstance(data, Histories | Spells)  # `Family.prepare` refuses episodes
     spells = (
         intervals(spec, data) if isinstance(data, Histories) else with_entry_caution(data, wanted | set(also))
     )

@@ -36,7 +36,9 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
             table = fit.tables[name].rename(
                 columns=lambda column: _HEADINGS.get(column, column.replace("_", " "))
             )
-            yield from (Table(name, caption, table), Text(note, "note"), *_shown(images, name))
+            yield Table(name, caption, table)
+            yield Text(note, "note")
+            yield from _shown(images, name)
     for found in effects(fit):
         sentences = list(found.sentences.values())
         yield Text(found.heading, "heading")

@@ -67,5 +67,6 @@ class HazardsKernel:
 
     def __call__(self, inputs: Inputs, threads: int = 1) -> Outputs:
         eta = tuple(floats(inputs.eta[name]) for name in self.outcomes)
-        given = map(floats, (inputs.scalars, inputs.loadings, inputs.weights))
-        return Outputs.of(inputs, self.outcomes, evaluate(self.compiled[1], eta, *given, threads))
+        scalars, loadings, weights = map(floats, (inputs.scalars, inputs.loadings, inputs.weights))
+        found = evaluate(self.compiled[1], eta, scalars, loadings, weights, threads)
+        return Outputs.of(inputs, self.outcomes, found)

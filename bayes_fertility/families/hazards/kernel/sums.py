@@ -28,7 +28,7 @@ class Sums(NamedTuple):
 
     hazard: np.ndarray  # per row
     total: np.ndarray  # per mother: the hazard summed over the time without an event
-    count: np.ndarray  # per mother: her events
+    count: np.ndarray  # type: ignore[assignment]  # per mother: her events
     logs: np.ndarray  # per mother: the sum of log `within` over her events
     within: np.ndarray  # per event: the hazard summed over its window
     owner: np.ndarray  # per event: its mother
