@@ -24,6 +24,7 @@ _HEADINGS = {
     "r_hat": "R-hat",
 }
 _WORST = 8
+_WHOLE_FROM = 5  # a table of rates that are all so large shows no decimals
 
 
 def _shown(images: Images, *names: str) -> list[Image]:
@@ -36,7 +37,8 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
             table = fit.tables[name].rename(
                 columns=lambda column: _HEADINGS.get(column, column.replace("_", " "))
             )
-            yield Table(name, caption, table)
+            is_large = (table.select_dtypes("float").min() >= _WHOLE_FROM).all()
+            yield Table(name, caption, table.round() if is_large else table)
             yield Text(note, "note")
             yield from _shown(images, name)
     for found in effects(fit):
