@@ -44,11 +44,12 @@ def into(name: str) -> list[str]:
 
 
 def sample(model: str) -> int:
-    """`bayes-fertility fit` of models/MODEL.py, with this script's arguments, by default into out/MODEL."""
+    """`fit --analyse` of models/MODEL.py, with this script's arguments, by default into out/MODEL."""
     arguments = into(model)
     file = ROOT / "models" / f"{model.replace('-', '_')}.py"
     if "--all-variants" in arguments or re.search(r"--method[ =]ml\b", " ".join(arguments)):
         print(f"This fits the spec, so any edits to {file.name} have no effect.")
     elif not any(argument.startswith("--model-file") for argument in arguments):
         arguments += ["--model-file", str(file)]
-    return run("-m", "bayes_fertility", "fit", model, *arguments)
+    analyse = ["--analyse"] * ("--all-variants" not in arguments)  # first, so that --no-analyse overrules it
+    return run("-m", "bayes_fertility", "fit", model, *analyse, *arguments)

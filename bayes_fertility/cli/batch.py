@@ -72,7 +72,7 @@ def batch(
 
 
 def _show(result: "Batch", messages: list[str]) -> None:
-    if len(shown := result.shown):
+    if len(shown := result.worded):
         headings = {"pooled_lower": "2.5%", "pooled_upper": "97.5%", "between_sd": "sd between surveys"}
         columns = ["equation", "term", "surveys", "pooled", *headings]
         show_table(shown[columns].rename(columns=headings), "Pooled across surveys (all terms: pooled.csv)")

@@ -70,7 +70,7 @@ def write_comparison(comparison: "Comparison", folder: Path) -> None:
 
 def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
     """Without ``everything``, rows that the fit lacks and the descriptives are skipped."""
-    table = comparison.table
+    table = comparison.labels.worded(comparison.table)
     if not everything:
         table = table[table["mean"].notna()]
     remarks = table["reason"].where(table["reason"] != "", table["note"])

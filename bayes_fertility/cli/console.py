@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +18,8 @@ from bayes_fertility.errors import Notice
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayes_fertility.output.screen import Line
+
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130  # exit statuses
 
 Overwrite = Annotated[
@@ -31,6 +33,16 @@ def _text(text: str, style: str = "") -> Text:
 
 def say(text: str, style: str = "") -> None:
     Console().print(_text(text, style), soft_wrap=True)
+
+
+def screen_width() -> int:
+    return Console().width if sys.stdout.isatty() else 100
+
+
+def show_lines(lines: "Iterable[Line]") -> None:
+    """In a pipe a paragraph stays on one line, where a search finds it."""
+    for line in lines:
+        say("\n".join(line.wrapped(screen_width())) if sys.stdout.isatty() else line.text, line.style)
 
 
 def notice(text: str) -> None:

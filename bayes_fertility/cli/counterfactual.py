@@ -38,13 +38,13 @@ def counterfactual(
     from bayes_fertility.analysis import scenarios as counterfactuals
     from bayes_fertility.histories.readers import read
     from bayes_fertility.inference.fits import Fit, load_fit
-    from bayes_fertility.output.report.figures import write_counterfactuals
+    from bayes_fertility.output.report.figures import SCENARIO_FILES, write_counterfactuals
 
     folder = _folder(source, published, variant, output)
     given = counterfactuals.read_scenarios(scenarios) if scenarios else None
     subject = _published_spec(source, variant) if published else load_fit(source)
     rows = read(data, rain, reading) if data else None
-    with adding_to(folder, r"(counterfactuals(_by_\w+)?|seasons)\.(csv|png|json)", overwrite):
+    with adding_to(folder, SCENARIO_FILES, overwrite):
         if isinstance(subject, Fit):
             result = counterfactuals.counterfactual(subject, rows, given, draws=draws, seed=seed)
         else:

@@ -1,18 +1,15 @@
 """`fit`: a spec and data in, a folder of results out."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from bayes_fertility.cli.compare import show_comparison
-from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, notice, say, show_table
+from bayes_fertility.cli.console import INTERRUPTED, NOT_CONVERGED, complain, say
 from bayes_fertility.cli.data_options import reads_data
+from bayes_fertility.cli.showing import show_fit, show_variants
 from bayes_fertility.common.folders import held
 from bayes_fertility.errors import InputError
-
-if TYPE_CHECKING:
-    from bayes_fertility.inference.fits import Fit
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A shipped name, or the path of a spec.")]
 Variant = Annotated[str | None, typer.Option(metavar="NAME", help="One of the spec's variants.")]
@@ -67,6 +64,12 @@ def fit(
     widen: Annotated[
         float | None, typer.Option(help="Multiply those priors' standard errors by this. By default 1.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every table and note, and not just one screen.")
+    ] = False,
+    analyse: Annotated[
+        bool, typer.Option(help="Also run the scenarios and the checks, and put them in the report.")
+    ] = False,
     reading: Any = None,
 ) -> None:
     """Fit a model, compare it with its paper, and write a report. Run again, an interrupted fit goes on."""
@@ -77,6 +80,7 @@ def fit(
     from bayes_fertility.inference import Settings
     from bayes_fertility.inference.fits import folder
     from bayes_fertility.spec import load_spec
+    from bayes_fertility.workflows.analysing import analyse_into
     from bayes_fertility.workflows.fitting import fit_into, fit_variants, saved_without_report
     from bayes_fertility.workflows.model_files import build_from
 
@@ -90,6 +94,8 @@ def fit(
         raise InputError(
             "--published-priors is for one fit by NUTS. Leave out --all-variants and --method ml."
         )
+    if analyse and all_variants:
+        raise InputError("--analyse is for one fit. Leave it out, and run `check` on the variants' folders.")
     if widen is not None and not published_priors:
         raise InputError("--widen widens the published priors. Add --published-priors.")
     if rain and not data:
@@ -112,6 +118,7 @@ def fit(
                         spec, source = spec.changed(priors=priors), priors.noted_on(source)
                     built = build_from(model_file, spec, source, settings) if model_file else None
                     result = fit_into(output, spec, source, settings, overwrite, progress, built)
+                    more = analyse_into(output, result, source, overwrite, progress) if analyse else []
     except KeyboardInterrupt:
         if folder.stamp(output) != before:
             complain(f"Interrupted. {saved_without_report(output)}")
@@ -121,31 +128,8 @@ def fit(
             complain("Interrupted. Nothing was drawn yet.")
         raise typer.Exit(INTERRUPTED) from None
     if all_variants:
-        show_table(table.dropna(axis="columns", how="all"), "Variants")
+        show_variants(table, full)
         say(f"Wrote variants.csv, comparison.csv and a folder for each variant in {output}.")
         raise typer.Exit(0 if table["status"].isin(["converged", "skipped"]).all() else NOT_CONVERGED)
-    _show(result)
-    say(
-        f"Wrote the fit to {output} in {result.run['seconds']['total']:.0f} s. Open {output / 'report.html'}."
-    )
+    show_fit(result, output, more, full)
     raise typer.Exit(0 if result.converged else NOT_CONVERGED)
-
-
-def _show(result: "Fit") -> None:
-    from bayes_fertility.analysis.comparison import compare_with_published
-
-    if result.spec.published:
-        comparison = compare_with_published(result)
-    if not result.spec.published or comparison.kind == "transfer":
-        show_table(result.summary.drop(columns="ess_tail").dropna(axis="columns", how="all"), "Estimates")
-    if not result.faults and "ratios" in result.tables and len(result.tables["ratios"]):
-        show_table(result.tables["ratios"], "As ratios, with 95% intervals")
-    if result.spec.published:
-        show_comparison(comparison, everything=False)
-    counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in result.run["counts"].items())
-    say(f"\nFitted {counts}, from {result.run['source']}.")
-    for reason, count in result.run["dropped"].items():
-        say(f"Excluded {count:,} {'woman' if count == 1 else 'women'}: {reason}.")
-    for text in result.notices:
-        notice(text)
-    say(result.verdict, "bold green" if result.converged else "bold red")

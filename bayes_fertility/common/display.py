@@ -54,6 +54,11 @@ def as_text(table: "pd.DataFrame") -> "pd.DataFrame":
     return text.loc[:, (text != "").any()] if len(text) else text
 
 
+def key_last(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A reader looks for a row by its `label`, and needs its `term` only to set a prior or search a file."""
+    return table[[*table.columns.drop("term"), "term"]]
+
+
 def notebook_html(
     title: str, lines: Iterable[str] = (), tables: Mapping[str, "pd.DataFrame"] | None = None
 ) -> str:

@@ -24,6 +24,7 @@ Rules = Mapping[str, Sequence[Rule]]
 
 RARE_SHARE = 0.02
 MOSTLY = 0.5
+_SAME_CODES = re.compile(r"^C\((?:where\(missing\((\w+)\), \d+, \1\)|(.*))\)$")
 
 
 def select_and_recode(spec: AnySpec, data: Data) -> tuple[AnySpec, Data]:
@@ -125,7 +126,7 @@ def _with_covariates(data: Data, covariates: Rules, elsewhere: Rules, wanted: fr
         if rule is not None:
             table[name] = values
             labels.pop(name, None)
-            if isinstance(rule, str) and (own := re.sub(r"^C\((.*)\)$", r"\1", rule)) in labels:
+            if isinstance(rule, str) and (own := _SAME_CODES.sub(r"\1\2", rule)) in labels:
                 labels[name] = labels[own]
     return replace(data, labels=labels).with_table(table)
 

@@ -23,6 +23,7 @@ from bayes_fertility.families.spells.effects import with_summary
 from bayes_fertility.histories import Data
 from bayes_fertility.inference.building import build, sample_of
 from bayes_fertility.inference.changes import without_predictions
+from bayes_fertility.inference.coding import coding_of
 from bayes_fertility.inference.estimates import Estimation
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.fits.fit import draws_of
@@ -152,6 +153,7 @@ def _assemble(found: Estimation, likelihood: Likelihood, data: Data, settings: S
         "twin_of": data.twin_of,
         "digest": data.digest,
         "tables": list(tables),
+        "coding": coding_of(problem),
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
     }
     told = tuple(dict.fromkeys(map(str, notices)))

@@ -1,10 +1,11 @@
 """The keys that every family's spec has, and how variants and changes are laid over them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
-from pydantic import Field, PrivateAttr, ValidationError, field_validator
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.errors import SpecError, suggest
@@ -23,6 +24,18 @@ class EffectLevels(Section):
     cluster: bool = False
 
 
+class Label(Section):
+    """The words for a variable, a factor or a term, and for a variable's values by their codes."""
+
+    label: str = ""
+    values: dict[str, str] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        return {"label": given} if isinstance(given, str) else given
+
+
 class Scale(NamedTuple):
     """How to read an equation. Its coefficients are logs of ratios, unless the effects are ``marginal``."""
 
@@ -31,6 +44,13 @@ class Scale(NamedTuple):
     words: tuple[str, str] = ("lower", "higher")
     marginal: bool = False
     seasons: tuple[str, str] | None = None  # its outcome in the fit's `seasons` table, and the words for it
+
+    @property
+    def measure(self) -> str:
+        """What its effects are measured in."""
+        if self.marginal:
+            return "Percentage points"
+        return next((f"{x.title()} ratio" for x in ("hazard", "odds") if x in self.subject), "Time ratio")
 
 
 INTERVAL = Scale("Time to the next birth", "the next interval is", ("shorter", "longer"))
@@ -79,6 +99,7 @@ class Spec(Section):
     citation: str = ""
     description: str = ""
     headline: tuple[str, ...] = ()  # the variables that the model is about, as opposed to its controls
+    labels: dict[str, Label] = Field(default={}, repr=False)
     equations: dict[str, str]
     effects: EffectLevels = EffectLevels()
     priors: dict[str, dict[str, Prior]] = {}
@@ -200,9 +221,13 @@ class Spec(Section):
         formula = self.formulas.get(equation)
         if formula is None or term not in formula:
             return False
-        substitutes = self.recipe.substitutes if self.recipe else {}
-        names = {*self.headline, *(substitutes[name].by for name in self.headline if name in substitutes)}
-        return not names.isdisjoint(formula.column(term).variables)
+        return self.headline_rank(formula.column(term).variables) < inf
+
+    def headline_rank(self, variables: Collection[str]) -> float:
+        """The place in `headline` of the first that is among ``variables``, or whose substitute is."""
+        substitutes = {name: own.by for name, own in self.recipe.substitutes.items()} if self.recipe else {}
+        places = enumerate(self.headline)
+        return next((i for i, name in places if name in variables or substitutes.get(name) in variables), inf)
 
     @property
     def penalised(self) -> list[str]:
@@ -264,6 +289,10 @@ class Spec(Section):
     def opening_tables(self) -> dict[str, tuple[str, str]]:
         """The tables of a fit with which a report's effects open, if it has them: a caption and a note."""
         return {}
+
+    def findings(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        """What a fit's `opening_tables` show, in a few sentences."""
+        return []
 
     def overview(self) -> dict[str, str]:
         """The family, the random effects and the family's simple keys, as text."""

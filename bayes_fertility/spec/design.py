@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayes_fertility.errors import DataError, SpecError, suggest
 from bayes_fertility.numerics import jit
-from bayes_fertility.spec.expansion import MAX_COLUMNS, Penalty, expand
+from bayes_fertility.spec.expansion import MAX_COLUMNS, Penalty, expand, levels_of
 from bayes_fertility.spec.expressions import Frame, column_values
 from bayes_fertility.spec.formula import INTERCEPT, Formula, term_variables
 
@@ -83,6 +83,7 @@ class Design:
         self.terms = tuple(terms)
         self.penalties = tuple(penalties)  # of its smooths and group terms
         self.implies_constant = False  # as a Cox model's baseline does
+        self.levels: dict[str, list[str]] = {}  # see `levels_of`
         self.rows = rows
         self.means = np.zeros(len(terms))
         for block in blocks:
@@ -116,13 +117,14 @@ class Design:
         if formula.intercept or not intercept:
             spanned.add(frozenset())
         blocks: list[_Block] = []
-        penalties = []
+        penalties, levels = [], {}
         for term in (*formula.terms, *formula.groups):
             used = sorted(term_variables(term))
             index, example = _combine([codes[name] for name in used], rows)
             distinct = {name: values[name][example] for name in used}
             columns, penalty = expand(term, distinct, np.bincount(index), spanned, label)
             penalties += [penalty] if penalty else []
+            levels = levels_of(term, distinct, label) | levels
             cells = len(example) * len(columns) + sum(block.table.size for block in blocks)
             if len(terms) + len(columns) > MAX_COLUMNS or cells > MAX_CELLS:
                 raise DataError(
@@ -140,7 +142,7 @@ class Design:
             _add_block(blocks, _Block(index, table, list(range(len(terms), len(terms) + len(columns)))))
             terms += columns
         design = cls(terms, rows, blocks, penalties)
-        design.implies_constant = not intercept
+        design.implies_constant, design.levels = not intercept, levels
         design.unpenalised._require_full_rank(label, centred=formula.intercept or not intercept)
         return design
 

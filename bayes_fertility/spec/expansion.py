@@ -68,6 +68,19 @@ def expand(
     return columns, _penalty(term, columns, unit)
 
 
+def levels_of(term: Term | GroupTerm, frame: Frame, label: str) -> dict[str, list[str]]:
+    """By factor, a category's levels with the reference first, and none for a dummy. Amounts are absent."""
+    found = {}
+    by = term.by if isinstance(term, GroupTerm) else ()
+    for factor in (*term.slope, *by) if isinstance(term, GroupTerm) else term:
+        values = factor.evaluate(frame)
+        if factor.categorical or is_text(values) or factor in by:
+            found[factor.text] = _levels(factor, values, label)
+        elif (np.isin(values, (0, 1)) | np.isnan(values)).all():
+            found[factor.text] = []
+    return found
+
+
 def _penalty(term: Term | GroupTerm, columns: dict[str, Column], unit: float) -> Penalty | None:
     names = tuple(name for name, column in columns.items() if column.penalised)
     if not names:

@@ -158,7 +158,8 @@ class Expression:
             tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):
             raise self._refusal("it is not a valid expression") from None
-        self._evaluate = self._compile(self._unwrapped(tree), 0)
+        self.tree = self._unwrapped(tree)
+        self._evaluate = self._compile(self.tree, 0)
         self.variables = frozenset(self._names)
         self.guarded &= self.variables
 
@@ -174,6 +175,10 @@ class Expression:
                 return self._evaluate(frame)
         except TypeError as error:
             raise self._refusal(f"{error}; check how its columns are coded") from error
+
+    def unaliased(self, name: str) -> str:
+        """The variable for which a name in `tree` stands."""
+        return self._quoted.get(name, name)
 
     def _refusal(self, cause: str) -> SpecError:
         return SpecError(f'"{self.text}" can\'t be used: {cause}')
@@ -223,7 +228,7 @@ class Expression:
             case ast.Constant(int() | float() as number) if abs(number) < 1e300:
                 return lambda frame: np.float64(number)
             case ast.Name(name):
-                return self._variable(self._quoted.get(name, name))
+                return self._variable(self.unaliased(name))
             case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
                 return _apply(_OPERATORS[type(operator)], inner(operand))
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:

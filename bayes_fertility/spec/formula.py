@@ -32,6 +32,11 @@ _SPACES = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\s""")  # but those within qu
 Term = tuple[Expression, ...]
 
 
+def squeezed(text: str) -> str:
+    """Without its spaces, but for those within quotes."""
+    return _SPACES.sub(r"\1", text)
+
+
 def level_name(value: Any) -> str:
     """A category as it is spelled in a term: 2 and 2.0 are both "2"."""
     return f"{value:.15g}" if isinstance(value, int | float | np.number) else str(value)
@@ -132,7 +137,7 @@ def _aliased(text: str) -> tuple[str, dict[str, Expression]]:
         if token.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
             quoted = token.kind is Token.Kind.NAME and not word.isidentifier()
             factor = Expression(f"`{word}`" if quoted else word)
-            word = aliases.setdefault(_SPACES.sub(r"\1", factor.text), f"x{len(aliases)}")
+            word = aliases.setdefault(squeezed(factor.text), f"x{len(aliases)}")
             factors.setdefault(word, factor)
         elif set(word) & set("~|."):
             raise SpecError(
@@ -178,9 +183,7 @@ def _group_terms(slopes_text: str, groups_text: str) -> list[GroupTerm]:
 
 def plain_factors(term: Term) -> frozenset[str]:
     """Its factors, however they are spaced, and with x for s(x) and C(x)."""
-    return frozenset(
-        re.sub(r"^[sC]\((\w+)(,.*)?\)$", r"\1", _SPACES.sub(r"\1", f.text)).strip("`") for f in term
-    )
+    return frozenset(re.sub(r"^[sC]\((\w+)(,.*)?\)$", r"\1", squeezed(f.text)).strip("`") for f in term)
 
 
 def _parse_with_groups(text: str) -> tuple[bool, tuple[Term, ...], tuple[GroupTerm, ...]]:

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from importlib import import_module
 from numbers import Integral, Real
@@ -13,8 +14,9 @@ from typing import Any, TypeAlias
 
 from bayes_fertility.common.files import shipped
 from bayes_fertility.common.inputs import as_input
-from bayes_fertility.errors import SpecError, suggest
+from bayes_fertility.errors import Notice, SpecError, suggest
 from bayes_fertility.spec.base import Spec, plain_keys
+from bayes_fertility.spec.parameters import SCALARS
 
 Model: TypeAlias = Spec | str | PathLike[str] | Mapping[str, Any]
 
@@ -98,9 +100,21 @@ def _as_toml(keys: Mapping[str, Any]) -> str:
     return "\n".join(pairs(plain_keys(keys), "")) + "\n"
 
 
+def _note_idle_labels(spec: Spec, variants: list[Spec]) -> None:
+    """Only a note, so that a term can be taken out of a formula without its label."""
+    known = {"Intercept", *SCALARS}
+    for each in (spec, *variants):
+        known |= {*each.variables, *each.equations, *(each.recipe.covariates if each.recipe else ())}
+    for key in dict.fromkeys(key for each in (spec, *variants) for key in each.labels):
+        if not any(name in key if not key.isidentifier() else name == key for name in known):
+            text = f'{spec.name}: labels: no formula uses "{key}"; {suggest(key, sorted(known))}'
+            warnings.warn(text, Notice, stacklevel=1)
+
+
 def _checked(spec: Spec) -> Spec:
     """A user's spec, if every variant is sound. They share `headline`, which may name a variable of any."""
     variants = [spec.with_variant(name) for name in spec.variant_names]
+    _note_idle_labels(spec, variants)
     used = spec.variables.union(*(variant.variables for variant in variants))
     named = dict.fromkeys(name for each in (spec, *variants) for name in each.headline)
     if unknown := [name for name in named if name not in used]:

@@ -114,8 +114,9 @@ def prior_sensitivity(fit: Fit, prior: pd.DataFrame) -> Finding:
     log_prior = fit.tree["sample_stats"]["log_prior"].to_numpy().ravel()
     moving = fit.draws.loc[:, np.ptp(fit.draws.to_numpy(), axis=0) > 1e-12]  # a model may hold some fixed
     table = sensitivity_table(moving, log_prior, prior)
+    table["label"] = fit.labels.in_full(table)
     worst_first = table.sort_values("sensitivity", ascending=False)
-    names = worst_first["equation"] + ": " + worst_first["term"]
+    names = worst_first["label"]
     parts = [
         f"{words} {some_of(list(named))}"
         for diagnosis, words in ((UNDETERMINED, "the data don't determine"), (PULLED, "the priors pull on"))

@@ -21,7 +21,7 @@ _MEANINGS = {
 # Keys of a spec that don't change the model.
 _DESCRIPTIVE = {
     *("title", "citation", "description", "headline", "variants", "published", "twin", "scenarios"),
-    *("recipe", "groups", "profiles"),
+    *("recipe", "labels", "groups", "profiles"),
 }
 # Keys that say how a survey is coded, and leave the model as it is. Simulated data has exact dates, no twins
 # and no husbands, and whole years move an intercept by a fraction of its standard error.

@@ -17,6 +17,7 @@ from bayes_fertility.analysis.comparison.verdicts import judge
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.spec import published
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.parameters import Key
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Comparison:
     figures: pd.DataFrame  # counts, descriptives, likelihoods and simulations, which get no verdict
     notes: tuple[str, ...]  # what to know before reading the table
     findings: tuple[str, ...]  # the table in a few sentences, and the checks on simulated data
+    labels: Labels  # the words for its equations and terms
 
     @property
     def coverage(self) -> float:
@@ -50,7 +52,9 @@ class Comparison:
     def _repr_html_(self) -> str:
         columns = ["table", "equation", "term", "published", "published_se", "mean", "sd", "z", "verdict"]
         lines = [self.meaning, *self.notes, *self.findings]
-        return notebook_html(f"{self.title}: {self.kind}", lines, {"": self.table[columns]})
+        return notebook_html(
+            f"{self.title}: {self.kind}", lines, {"": self.labels.beside(self.table[columns])}
+        )
 
     def save(self, folder: Path | str) -> None:
         write_csv(self.table, Path(folder) / "comparison.csv")
@@ -91,8 +95,9 @@ def compare_with_published(fit: Fit, simulations: Mapping[Key, float] | None = N
         findings += checks.on_simulation(
             table, figures, counts_beside_published(spec, fit.run), has_simulations
         )
+    labels = Labels(spec, fit.run.get("coding"))
     title = spec.label + ", changed in Python" * bool(fit.changes)
-    return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings))
+    return Comparison(title, kind.name, kind.meaning, table, figures, tuple(notes), tuple(findings), labels)
 
 
 def beside_published(rows: pd.DataFrame, fit: Fit) -> tuple[pd.DataFrame, pd.Series]:

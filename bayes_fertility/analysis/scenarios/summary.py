@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_fertility.common.display import notebook_html
+from bayes_fertility.common.display import as_text, cell, notebook_html
 from bayes_fertility.common.files import write_csv, write_text
 from bayes_fertility.spec.scenarios import Scenario
 
@@ -22,7 +22,7 @@ COLUMNS = [
     *("level_lower", "level_upper", "change", "change_lower", "change_upper", "published_change"),
 ]
 ABOUT = "counterfactuals.json"
-HOW_TO_READ = "Where a row has a change in %, the columns after it refer to that; elsewhere, to the level."
+HOW_TO_READ = "A level is in its outcome's unit. A change is from the benchmark."
 
 
 class OutcomeEstimate(NamedTuple):
@@ -146,15 +146,17 @@ class Counterfactuals:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        shown = self.table.loc[:, "scenario":"mc_error"]  # type: ignore[misc]
-        return f"{self.title}\n{shown.to_string(index=False, na_rep='', float_format='{:.3f}'.format)}"
+        tables = [f"{name}\n{as_text(rows).to_string(index=False)}" for name, rows in self._shown().items()]
+        return "\n\n".join([self.title, *tables])
 
     def _repr_html_(self) -> str:
-        tables = {
+        return notebook_html(self.title, [HOW_TO_READ, *self.notices], self._shown())
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        return {
             ": ".join(filter(None, [name, self.scenarios.get(name)])): rows
             for name, rows in labelled(self.table, self.outcomes).items()
         }
-        return notebook_html(self.title, [HOW_TO_READ, *self.notices], tables)
 
     def save(self, folder: str | Path) -> list[Path]:
         """Write the tables as CSV files and their labels as JSON, and return the tables' paths."""
@@ -169,14 +171,30 @@ class Counterfactuals:
 
 
 def labelled(table: pd.DataFrame, outcomes: Mapping[str, str]) -> dict[str, pd.DataFrame]:
-    """Each scenario's rows of `Counterfactuals.table`, under headings for people."""
-    headings = {"change_percent": "change %", "mc_error": "MC error"}
-    headings |= {"lower": "2.5%", "upper": "97.5%", "published_change": "published change"}
-    columns = ["outcome", "level", "change_percent", "lower", "upper", "published"]
-    columns += ["mc_error"] * bool(table["mc_error"].any())
-    columns += ["change", "published_change"] * bool(table["published_change"].notna().any())
-    table = table.assign(outcome=[outcomes.get(name, name) for name in table["outcome"]])
+    """Each scenario's rows of `Counterfactuals.table`, in columns that each have one meaning."""
+    changed = table["change_percent"].notna()
+    error = table["mc_error"].where(table["mc_error"].any() & table["mc_error"].notna())
+    in_units = table["published_change"].notna().any()
+    shown = pd.DataFrame(
+        {
+            "outcome": [outcomes.get(name, name) for name in table["outcome"]],
+            "level": table["level"],
+            "level: 95% interval": _interval(table["level_lower"], table["level_upper"]),
+            "level: MC error": error.mask(changed),
+            "level: published": table["published"].mask(changed),
+            "change %": table["change_percent"],
+            "change %: 95% interval": _interval(table["lower"], table["upper"]).where(changed),
+            "change %: MC error": error.where(changed),
+            "change %: published": table["published"].where(changed),
+            "change": table["change"] if in_units else np.nan,
+            "change: published": table["published_change"],
+        }
+    )
     return {
-        str(name): rows[columns].dropna(axis="columns", how="all").rename(columns=headings)
-        for name, rows in table.groupby("scenario", sort=False)
+        str(name): rows.dropna(axis="columns", how="all")
+        for name, rows in shown.groupby(table["scenario"], sort=False)
     }
+
+
+def _interval(lower: pd.Series, upper: pd.Series) -> pd.Series:
+    return (lower.map(cell).astype(str) + " to " + upper.map(cell).astype(str)).where(lower.notna())

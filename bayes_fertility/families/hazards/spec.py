@@ -1,10 +1,13 @@
 """The keys of a `hazards` spec."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
+import pandas as pd
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
+from bayes_fertility.families.hazards.parts.findings import in_sentences
 from bayes_fertility.spec.base import Scale, Spec
 from bayes_fertility.spec.expressions import lagged
 from bayes_fertility.spec.formula import Formula, parse_formula
@@ -150,6 +153,9 @@ class HazardsSpec(Spec):
                 "lengthened. `counterfactual` lets births change too, and gives the first row an interval.",
             ),
         }
+
+    def findings(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        return in_sentences(tables)
 
     def keys_set(self, names: tuple[str, ...]) -> list[str]:
         """Those of these keys that differ from their defaults."""

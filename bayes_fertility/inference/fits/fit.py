@@ -19,6 +19,7 @@ from bayes_fertility.inference.fits.compatibility import for_arviz
 from bayes_fertility.inference.fits.methods import Methods
 from bayes_fertility.inference.fits.soundness import faults_of_an_old_fit
 from bayes_fertility.spec import Spec
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.parameters import Key, key_index
 
 
@@ -85,6 +86,14 @@ class Fit(Methods):
     def draws(self) -> pd.DataFrame:
         """A column per equation and term. By maximum likelihood, from the normal approximation."""
         return draws_of(self.tree, list(self.point.index))
+
+    @cached_property
+    def labels(self) -> Labels:
+        """Words for its equations and terms: ``fit.labels.beside(fit.summary)`` adds them to a table."""
+        if "coding" in self.run or "covariates" not in self.tables:
+            return Labels(self.spec, self.run.get("coding"))
+        dummies = list(self.tables["covariates"].query("lowest == 0 and highest == 1")["variable"])
+        return Labels(self.spec, {"dummies": dict.fromkeys(self.spec.equations, dummies)})  # of 0.1.0
 
     @cached_property
     def added_terms(self) -> AddedTerms:
@@ -187,7 +196,7 @@ class Fit(Methods):
 
     def _repr_html_(self) -> str:
         rounded = self.summary.round({"ess_bulk": 0, "ess_tail": 0})
-        return notebook_html(repr(self)[1:-1], self.notices, {"": rounded})
+        return notebook_html(repr(self)[1:-1], self.notices, {"": self.labels.beside(rounded)})
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -29,7 +29,7 @@ VIEWS = (
     r"(baseline|chains|comparison|kaplan_meier|seasons|risk_by_interval|interval_density|birth_months)\.png"
     r"|comparison(_figures)?\.csv|report\.html"
 )
-VIEWS += r"|(curves|group_effects)\.(csv|png)"
+VIEWS += r"|(curves|effects|group_effects)\.(csv|png)|term_labels\.csv"
 _WRITTEN = rf"fit\.nc|run\.json|({'|'.join(TABLES)})\.csv|{VIEWS}"
 # What other commands add. It describes that fit, so it goes when the fit is replaced.
 _ADDED = (

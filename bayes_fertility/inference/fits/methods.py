@@ -9,11 +9,30 @@ from typing import TYPE_CHECKING, cast
 import xarray as xr
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bayes_fertility.histories.readers.reading import DataSource
     from bayes_fertility.inference.fits.fit import Fit
 
 
 class Methods:
+    def plot(self, equation: str | None = None) -> "Figure":
+        """Draw the effects in percentage points or as ratios, beside any published estimates.
+
+        Parameters
+        ----------
+        equation : str, optional
+            Draw every effect of this equation. By default each equation has a panel with its main effects.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its ``savefig`` writes PDF, SVG or PNG.
+        """
+        from bayes_fertility.output.plots.effects import plot_effects
+
+        return plot_effects(cast("Fit", self), equation)
+
     def compute_log_likelihood(
         self, data: "DataSource | None" = None, *, progress: bool = False
     ) -> xr.DataTree:

@@ -15,7 +15,7 @@ from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, PUBLISHED, grid, plain, styled
 
 _MOST_PARAMETERS = 15
-_LONGEST_LABEL = 45
+_LONGEST_LABEL = 70
 _OUTCOMES = {
     "next birth": "Next birth",
     "deaths": "Children who died",
@@ -105,7 +105,7 @@ def plot_sensitivity(table: pd.DataFrame) -> Figure:
         for axes, column, limit in ((left, "sensitivity", SENSITIVE), (right, "width", AS_WIDE)):
             axes.barh(y, shown[column], 0.6, color=colours)
             axes.axvline(limit, color=MUTED, linestyle="--", linewidth=1)
-        left.set_yticks(y, [short_label(name) for name in shown["equation"] + ": " + shown["term"]])
+        left.set_yticks(y, [short_label(name) for name in shown["label"]])
         left.set_xlabel("Sensitivity to the prior's power")
         right.set_xlabel("Posterior's width over prior's")
         title = "The parameters that depend most on the priors"
@@ -132,10 +132,12 @@ def plot_chains(fit: Fit) -> Figure:
     chains = fit.tree["posterior"].sizes["chain"]
     with styled(8.0, 0.5 + 1.5 * len(worst)) as figure:
         grid = figure.subplots(len(worst), 2, squeeze=False, sharex="col", width_ratios=[2, 1])
-        for (trace, ranks), row in zip(grid, worst.itertuples(), strict=True):
+        for (trace, ranks), row, label in zip(
+            grid, worst.itertuples(), fit.labels.in_full(worst), strict=True
+        ):
             values = fit.draws[row.equation, row.term].to_numpy().reshape(chains, -1)
             trace.plot(values.T, linewidth=0.5, alpha=0.7)
-            trace.set_title(plain(f"{row.equation}: {row.term}"[:70]))
+            trace.set_title(short_label(label), fontsize=8)
             for chain in (rankdata(values).reshape(chains, -1) - 0.5) / values.size:
                 ranks.stairs(*np.histogram(chain, _BINS, range=(0, 1), density=True), baseline=None)
             ranks.axhline(1, color=MUTED, linewidth=0.6)

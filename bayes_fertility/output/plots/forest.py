@@ -9,10 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
 from bayes_fertility.analysis.comparison import Comparison
 from bayes_fertility.analysis.comparison.verdicts import DIFFERS
 from bayes_fertility.output.plots.style import MUTED, OURS, PALETTE, PUBLISHED, plain, styled
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.parameters import Key
 
 _SUBTITLES = {
@@ -20,19 +22,20 @@ _SUBTITLES = {
     "recovery": "recovery on simulated data (a test of the software, not of the paper)",
     "transfer": "transfer to other data (the published estimates are only context)",
 }
-_MARGIN = 3  # a panel's title and axis take the height of this many rows
+_FAR = 8  # times the median estimate, from which a panel's axis is compressed
+_MARGIN = 4  # a panel's title and axis take the height of this many rows
 _POOLED = PALETTE[1]
 _ACROSS, _TALLEST = 4, 200.0  # panels in a row; inches
 
 
 def plot_forest(comparison: Comparison) -> Figure:
-    """One panel per equation. Estimates far from the others' size are scaled by a power of ten."""
-    table = comparison.table
+    """One panel per equation. Every coefficient is drawn at its own value."""
+    table = comparison.labels.worded(comparison.table)
     rows = table[(table["quantity"] == "estimate") & table["mean"].notna()]
     panels = [(str(name), part) for name, part in rows.groupby("equation", sort=False)]
     columns = _in_columns(panels)
     height = max((sum(len(part) + _MARGIN for _, part in column) for column in columns), default=0)
-    with styled(max(6.2 * len(columns), 8.0), 1.5 + 0.2 * height) as figure:
+    with styled(max(7.0 * len(columns), 8.5), 1.5 + _row_height(rows) * height) as figure:
         figure.suptitle(plain(f"{comparison.title}\n{_SUBTITLES[comparison.kind]}"), fontweight="bold")
         if not panels:
             figure.text(0.5, 0.4, "The paper reports none of this fit's estimates.", ha="center")
@@ -46,6 +49,10 @@ def plot_forest(comparison: Comparison) -> Figure:
     return figure
 
 
+def _row_height(rows: pd.DataFrame) -> float:
+    return 0.28 if any("\n" in _short(label) for label in rows["term"]) else 0.2
+
+
 def _in_columns(panels: list[tuple[str, pd.DataFrame]]) -> list[list[tuple[str, pd.DataFrame]]]:
     """One column, or two of about equal height, in the paper's order."""
     ends = np.cumsum([len(part) + _MARGIN for _, part in panels])
@@ -55,34 +62,39 @@ def _in_columns(panels: list[tuple[str, pd.DataFrame]]) -> list[list[tuple[str, 
     return [panels[:cut], panels[cut:]]
 
 
-def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
+def _panel(axes: Axes, title: str, rows: pd.DataFrame) -> None:
     published = rows["corrected"].fillna(rows["published"])
     half = 1.96 * rows["published_se"].fillna(0.0)
-    reach = np.fmax(published.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
-    size = np.log10((reach / reach.median()).where(reach > 0)).fillna(0)
-    # From four times the median a row is shrunk, and under a tenth of it enlarged.
-    divisor = 10.0 ** (np.ceil(size - np.log10(4)).clip(lower=0) + np.ceil(size).clip(upper=0))
     y = np.arange(len(rows))
     colours = np.where(rows["reason"] == "", PUBLISHED, MUTED)
     axes.axvline(0, color=MUTED, linewidth=0.6)
-    axes.hlines(y - 0.17, rows["lower"] / divisor, rows["upper"] / divisor, color=OURS, linewidth=1.5)
-    axes.scatter(rows["mean"] / divisor, y - 0.17, color=OURS, s=12, zorder=3)
-    axes.hlines(
-        y + 0.17, (published - half) / divisor, (published + half) / divisor, list(colours), linewidth=1
-    )
-    axes.scatter(published / divisor, y + 0.17, c=colours, marker="D", s=9, zorder=3)
-    labels = [term + _scaling(by) for term, by in zip(rows["term"], divisor, strict=True)]
-    axes.set_yticks(y, [plain(label) for label in labels], fontsize=8)
+    axes.hlines(y - 0.17, rows["lower"], rows["upper"], color=OURS, linewidth=1.5)
+    axes.scatter(rows["mean"], y - 0.17, color=OURS, s=12, zorder=3)
+    axes.hlines(y + 0.17, published - half, published + half, list(colours), linewidth=1)
+    axes.scatter(published, y + 0.17, c=colours, marker="D", s=9, zorder=3)
+    axes.set_yticks(y, [plain(_short(label)) for label in rows["term"]], fontsize=8)
     for label, verdict in zip(axes.get_yticklabels(), rows["verdict"], strict=True):
         label.set_fontweight("bold" if verdict == DIFFERS else "normal")
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(axis="y")
     axes.locator_params(axis="x", nbins=6)
-    axes.set_title(plain(f"{name} ({', '.join(rows['table'].unique())})"))
+    reach = np.fmax(published.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
+    if reach.max() > _FAR * reach.median() > 0:
+        _compress(axes, reach.median())
+    axes.set_title(plain(f"{title} ({', '.join(rows['table'].unique())})"))
 
 
-def _scaling(divisor: float) -> str:
-    return "" if divisor == 1 else f"  ÷{divisor:g}" if divisor > 1 else f"  ×{1 / divisor:g}"
+def _short(label: str) -> str:
+    """On at most two lines."""
+    return fill(label, 56, max_lines=2, placeholder=" …")
+
+
+def _compress(axes: Axes, usual: float) -> None:
+    """Linear where most estimates lie, so that an intercept doesn't flatten them."""
+    linear = 10.0 ** np.round(np.log10(usual))
+    axes.set_xscale("symlog", linthresh=linear, linscale=1.5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    axes.set_xlabel(f"logarithmic beyond ±{linear:g}", fontsize=8, color=MUTED)
 
 
 def _legend(figure: Figure, rows: pd.DataFrame) -> None:
@@ -98,7 +110,13 @@ def _legend(figure: Figure, rows: pd.DataFrame) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
 
 
-def plot_surveys(title: str, estimates: pd.DataFrame, pooled: pd.DataFrame, terms: Sequence[Key]) -> Figure:
+def plot_surveys(
+    title: str,
+    estimates: pd.DataFrame,
+    pooled: pd.DataFrame,
+    terms: Sequence[Key],
+    words: Labels | None = None,
+) -> Figure:
     """A panel for each term and a line for each survey, with the pooled mean below them."""
     surveys = list(estimates["survey"].unique())
     columns = max(1, min(_ACROSS, len(terms)))
@@ -116,7 +134,8 @@ def plot_surveys(title: str, estimates: pd.DataFrame, pooled: pd.DataFrame, term
             _surveys_panel(axes, own.set_index("survey").reindex(surveys), overall)
             shown = [] if index % columns else labels
             axes.set_yticks(range(len(shown)), shown)
-            axes.set_title(plain(f"{equation}\n{fill(term, 32, max_lines=3)}"), fontsize=9)
+            names = (words.equation(equation), words.term(equation, term)) if words else (equation, term)
+            axes.set_title(plain("\n".join(fill(name, 32, max_lines=3) for name in names)), fontsize=9)
         if not estimates["pooled"].all():
             grey = Line2D([], [], color=MUTED, marker="o", markersize=4, label="left out of the pooling")
             figure.legend(handles=[grey], loc="outside lower center")

@@ -31,15 +31,29 @@ _SETTINGS: Any = {
     "axes.prop_cycle": cycler(color=PALETTE),
     "grid.color": "#E6E6E6",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "ps.fonttype": 42,
+    "savefig.dpi": 300,
     "svg.hashsalt": "bayes-fertility",
 }
+
+
+class _Styled(Figure):
+    """It keeps its look when a user saves it, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
 
 
 @contextmanager
 def styled(width: float = 7.0, height: float = 4.0) -> Iterator[Figure]:
     """A new figure, in inches. Draw on it inside the block."""
     with rc_context(_SETTINGS):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield _Styled(figsize=(width, height), layout="constrained")
 
 
 def grid(panels: int) -> tuple[int, int]:

@@ -1,18 +1,24 @@
 """The curves of smooths, and the effects of groups."""
 
 import re
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_fertility.output.plots.style import MUTED, OURS, grid, plain, styled
+from bayes_fertility.spec.labels.terms import Labels
 
 _MOST_NAMED = 50  # groups in a panel
 _SMOOTHED = re.compile(r"(?:^|:)s\((.*?)(?:,\s*(?:k\s*=\s*)?\d+\s*)?\)(?::|$)")
 
 
-def plot_curves(table: pd.DataFrame) -> Figure:
+def _title(labels: Labels, equation: str, term: str) -> str:
+    return plain(f"{labels.equation(equation)}\n{fill(labels.expression(term), 34, max_lines=2)}")
+
+
+def plot_curves(table: pd.DataFrame, labels: Labels) -> Figure:
     """A panel for each curve in a table from `curves`."""
     panels = table.groupby(["equation", "term"], sort=False)
     rows, columns = grid(len(panels))
@@ -23,12 +29,15 @@ def plot_curves(table: pd.DataFrame) -> Figure:
             axes.fill_between(curve["x"], curve["lower"], curve["upper"], color=OURS, alpha=0.2, linewidth=0)
             axes.plot(curve["x"], curve["mean"], color=OURS)
             variable = _SMOOTHED.search(term)
-            axes.set(title=plain(f"{equation}\n{term}"), xlabel=plain(variable[1] if variable else ""))
+            axes.set(
+                title=_title(labels, equation, term),
+                xlabel=plain(labels.expression(variable[1]) if variable else ""),
+            )
         figure.supylabel("linear predictor, centred", fontsize="medium")
     return figure
 
 
-def plot_group_effects(table: pd.DataFrame) -> Figure:
+def plot_group_effects(table: pd.DataFrame, labels: Labels) -> Figure:
     """A panel for each term in a table from `group_effects`, with the groups sorted by their effects."""
     panels = table.groupby(["equation", "term"], sort=False)
     rows, columns = grid(len(panels))
@@ -47,5 +56,5 @@ def plot_group_effects(table: pd.DataFrame) -> Figure:
             names = [plain(name) for name in groups["group"]] if len(y) <= _MOST_NAMED else []
             axes.set_yticks(y[: len(names)], names, fontsize="small")
             label = "slope" if groups["average"].any() else "difference from the average group"
-            axes.set(title=plain(f"{equation}\n{term}"), xlabel=label, ylim=(-0.7, len(y) - 0.3))
+            axes.set(title=_title(labels, equation, term), xlabel=label, ylim=(-0.7, len(y) - 0.3))
     return figure

@@ -27,7 +27,9 @@ from bayes_fertility.output.plots.terms import plot_curves, plot_group_effects
 from bayes_fertility.output.report.blocks import Image
 from bayes_fertility.output.report.saved import read_image
 
+SCENARIO_FILES = r"(counterfactuals(_by_\w+)?|seasons)\.(csv|png|json)"
 _CAPTIONS = {
+    "effects": "The main effects. In Python, fit.plot() draws this, and effects.csv has its numbers.",
     "comparison": "Our estimates beside the published ones.",
     "kaplan_meier": "Kaplan–Meier curves of the time to the next birth.",
     "baseline": "The fitted time to the next birth, for a woman with the median covariates.",
@@ -51,10 +53,12 @@ def _drawings(fit: Fit, comparison: Comparison | None) -> dict[str, Callable[[],
         "interval_density": lambda: plot_interval_density({"": tables["interval_density"]}),
         "birth_months": lambda: plot_birth_months({"": tables["birth_months"]}),
         "seasons": lambda: plot_seasons(tables["seasons"]),
-        "curves": lambda: plot_curves(tables["curves"]),
-        "group_effects": lambda: plot_group_effects(tables["group_effects"]),
+        "curves": lambda: plot_curves(tables["curves"], fit.labels),
+        "group_effects": lambda: plot_group_effects(tables["group_effects"], fit.labels),
     }
     drawings = {name: draw for name, draw in of_tables.items() if len(tables.get(name, ()))}
+    if not fit.faults:
+        drawings["effects"] = fit.plot
     if "risk_curve" in tables:
         drawings["risks"] = lambda: plot_risk_curve(tables["risk_curve"])
     if comparison is not None:

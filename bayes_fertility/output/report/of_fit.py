@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from bayes_fertility.analysis.terms import group_effects
-from bayes_fertility.common.display import KINDS
+from bayes_fertility.common.display import KINDS, key_last
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.inference.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_fertility.output.report.blocks import Block, Code, Image, Items, Table, Text, notes, pairs
-from bayes_fertility.output.report.effects import MAIN, effects, profiles
+from bayes_fertility.output.report.effects import effects, profiles
 from bayes_fertility.spec import load_spec, shipped_names
 
 Images = Mapping[str, Image]
@@ -32,6 +32,7 @@ def _shown(images: Images, *names: str) -> list[Image]:
 
 
 def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
+    yield Items(fit.spec.findings(fit.tables))
     for name, (caption, note) in fit.spec.opening_tables().items():
         if name in fit.tables:
             table = fit.tables[name].rename(
@@ -45,16 +46,16 @@ def main_effects(fit: Fit, images: Images) -> Iterator[Block]:
         sentences = list(found.sentences.values())
         yield Text(found.heading, "heading")
         yield from map(Text, found.context)
-        yield Items(sentences[:MAIN])
-        yield Items(sentences[MAIN:], folded=f"{len(sentences) - MAIN} more")
+        yield Items(sentences[: found.main])
+        yield Items(sentences[found.main :], folded=f"{len(sentences) - found.main} more")
     caption = "Predictions, with other covariates at their medians and 95% intervals"
     yield Table("profiles", caption, profiles(fit))
     yield from _shown(images, "curves", "group_effects", "baseline", "seasons")
     held = "the other covariates" + (" and the mother's random effect" if fit.spec.effects.mother else "")
     yield Text(
-        f"Each effect holds {held} fixed, and is causal only so far as the model is right. Terms of the "
-        "birth history come first, whatever their size. Every coefficient, those of curves in age or time "
-        "included, is under Estimates.",
+        f"Each effect holds {held} fixed, and is causal only so far as the model is right. The main "
+        "effects are those of the spec's headline variables or else of the birth history, whatever their "
+        "size. Every coefficient, those of curves in age or time included, is under Estimates.",
         "note",
     )
 
@@ -91,14 +92,16 @@ def model(fit: Fit) -> Iterator[Block]:
 
 def estimates(fit: Fit) -> Iterator[Block]:
     headings = _HEADINGS | ({"mean": "estimate", "sd": "se"} if fit.method == "ml" else {})
-    summary = _rounded(fit.summary).rename(columns=headings)
+    summary = fit.labels.beside(_rounded(fit.summary)).rename(columns=headings)
     for equation, rows in summary.groupby("equation", sort=False):
-        yield Table(f"estimates_{equation}", str(equation), rows.drop(columns="equation"), folded=True)
+        caption = f"{fit.labels.equation(str(equation))} ({equation})"
+        yield Table(f"estimates_{equation}", caption, key_last(rows.drop(columns="equation")), folded=True)
     yield Table(
         "group_effects", "Each group's effect", group_effects(fit).rename(columns=headings), folded=True
     )
     if "ratios" in fit.tables:
-        yield Table("ratios", "As ratios", fit.tables["ratios"].rename(columns=headings), folded=True)
+        ratios = key_last(fit.labels.beside(fit.tables["ratios"]))
+        yield Table("ratios", "As ratios", ratios.rename(columns=headings), folded=True)
 
 
 def _rounded(summary: pd.DataFrame) -> pd.DataFrame:
@@ -127,9 +130,14 @@ def diagnostics(fit: Fit, images: Images) -> Iterator[Block]:
         }
     yield pairs("run", "The run", about)
     if fit.method == "nuts":
-        worst = _rounded(fit.summary).sort_values("ess_bulk").head(_WORST).rename(columns=_HEADINGS)
+        worst = (
+            fit.labels.beside(_rounded(fit.summary))
+            .sort_values("ess_bulk")
+            .head(_WORST)
+            .rename(columns=_HEADINGS)
+        )
         caption = f"The slowest parameters. Convergence needs R-hat ≤ {MAX_R_HAT} and bulk ESS ≥ {MIN_ESS}."
-        yield Table("slowest", caption, worst[["equation", "term", "bulk ESS", "tail ESS", "R-hat"]])
+        yield Table("slowest", caption, worst[["equation", "label", "bulk ESS", "tail ESS", "R-hat", "term"]])
     yield from _shown(images, "chains")
     tests = fit.tables.get("schoenfeld", pd.DataFrame())
     yield Table("schoenfeld", "Schoenfeld test of proportional hazards", tests, folded=True)

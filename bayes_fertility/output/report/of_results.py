@@ -24,9 +24,10 @@ def comparison(found: Comparison, images: Mapping[str, Image]) -> Iterator[Block
     )
     headings = {"published": "published", "published_se": "published se", "mean": "ours"}
     for name, rows in table.groupby("table", sort=False):
-        shown = rows[["equation", "term", *headings, "sd", "z", "verdict", "note"]].rename(columns=headings)
-        yield Table(f"comparison_{name}", str(name), shown, folded=True)
+        shown = found.labels.worded(rows[["equation", "term", *headings, "sd", "z", "verdict", "note"]])
+        yield Table(f"comparison_{name}", str(name), shown.rename(columns=headings), folded=True)
     figures = found.figures[found.figures["ours"].notna()].drop(columns=["quantity", "label"])
+    figures = found.labels.worded(figures)
     yield Table(
         "comparison_figures", "Other figures, without verdicts", figures.rename(columns=headings), True
     )

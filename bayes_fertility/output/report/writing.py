@@ -19,6 +19,7 @@ from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.inference.fits import Fit, load_fit
 from bayes_fertility.inference.fits.folder import FIT, RUN
+from bayes_fertility.output.effects import effects_table
 from bayes_fertility.output.report import of_fit, of_results
 from bayes_fertility.output.report.blocks import Block, Items, Table, Text, as_latex, notes
 from bayes_fertility.output.report.figures import figures, write_checks, write_counterfactuals
@@ -88,6 +89,10 @@ def write_views(folder: Path, fit: Fit) -> None:
         comparison.save(folder)
     for name, table in term_tables(fit).items():
         write_csv(table, folder / f"{name}.csv")
+    keys = pd.concat([fit.summary, fit.derived])[["equation", "term"]]
+    write_csv(keys.assign(label=fit.labels.terms(keys)), folder / "term_labels.csv")
+    if not fit.faults:
+        write_csv(effects_table(fit), folder / "effects.csv")
     figures(fit, comparison, folder, keep=True)
     write_report(folder, fit, latex=_has_latex(folder))
 
@@ -160,7 +165,7 @@ def _sections(fit: Fit, folder: Path) -> Sections:
             instead = notes([f"The published tables are not at hand. {error}"])
     images, checks = figures(fit, comparison, folder), of_results.read_checks(folder)
     sections: dict[str, Iterable[Block]] = {
-        "Verdict": _verdict(fit, comparison, checks),
+        "Verdict": _verdict(fit, comparison, checks, images),
         "Main effects": [] if fit.faults else of_fit.main_effects(fit, images),
         "Data": of_fit.data(fit, images),
         "Model and priors": of_fit.model(fit),
@@ -174,10 +179,14 @@ def _sections(fit: Fit, folder: Path) -> Sections:
     return _filled(sections)
 
 
-def _verdict(fit: Fit, comparison: Comparison | None, checks: pd.DataFrame) -> Iterator[Block]:
+def _verdict(
+    fit: Fit, comparison: Comparison | None, checks: pd.DataFrame, images: of_fit.Images
+) -> Iterator[Block]:
     yield Text(fit.verdict, "good" if fit.sound else "bad")
     if not fit.sound:
         yield Text("Don't rely on the figures below until the fit has converged.", "bad")
+    if "effects" in images:
+        yield images["effects"]
     if comparison is not None and comparison.kind != "transfer" and comparison.findings:
         yield Text(f"Beside the paper ({comparison.kind}). {comparison.findings[0]}")
     if len(checks):

@@ -20,7 +20,7 @@ from bayes_fertility.histories.readers.reading import DataSource
 from bayes_fertility.inference import Settings
 from bayes_fertility.inference.fits.folder import VIEWS, stamp
 from bayes_fertility.inference.settings import available_cores
-from bayes_fertility.output.report.effects import main_terms
+from bayes_fertility.output.effects import main_terms
 from bayes_fertility.output.report.writing import REPORT, write_views
 from bayes_fertility.spec import parse_spec
 from bayes_fertility.spec.parameters import Key

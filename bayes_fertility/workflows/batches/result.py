@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_fertility.common.display import notebook_html
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.errors import suggest
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.parameters import Key
 from bayes_fertility.workflows.batches.jobs import CONVERGED, Outcome
 from bayes_fertility.workflows.batches.pooling import OTHER_CATEGORIES, pool
@@ -27,9 +28,16 @@ class Batch:
     pooled: pd.DataFrame  # a row per term
     terms: tuple[Key, ...]  # those of the forest plot
     notices: tuple[str, ...]
+    labels: Labels | None = None  # the spec's, since each survey has its own references
 
     @classmethod
-    def of(cls, title: str, outcomes: Mapping[str, Outcome], chosen: Sequence[str] = ()) -> Self:
+    def of(
+        cls,
+        title: str,
+        outcomes: Mapping[str, Outcome],
+        chosen: Sequence[str] = (),
+        labels: Labels | None = None,
+    ) -> Self:
         included, notices = _included(outcomes)
         parts = [
             outcome.summary.assign(survey=name, pooled=name in included)[_ESTIMATES]
@@ -48,7 +56,7 @@ class Batch:
         if simulated := sum(bool(outcome.run.get("twin_of")) for outcome in outcomes.values()):
             title += " (simulated data)"
             notices.insert(0, f"{simulated} of the surveys are simulated, and test only the software.")
-        return cls(title, _status(outcomes), estimates, pooled, terms, (*notices, *unknown))
+        return cls(title, _status(outcomes), estimates, pooled, terms, (*notices, *unknown), labels)
 
     @property
     def converged(self) -> bool:
@@ -59,6 +67,11 @@ class Batch:
         """The rows of `pooled` for the terms of the plot."""
         return pd.DataFrame(self.terms, columns=["equation", "term"], dtype=object).merge(self.pooled)
 
+    @property
+    def worded(self) -> pd.DataFrame:
+        """`shown`, with labels in place of its keys."""
+        return self.labels.worded(self.shown) if self.labels else self.shown
+
     def save(self, folder: str | Path) -> None:
         """Write status.csv, estimates.csv, pooled.csv and forest.png."""
         from bayes_fertility.output.plots.forest import plot_surveys
@@ -66,14 +79,15 @@ class Batch:
 
         for name in ("status", "estimates", "pooled"):
             write_csv(getattr(self, name), Path(folder) / f"{name}.csv")
-        save(plot_surveys(self.title, self.estimates, self.pooled, self.terms), Path(folder) / "forest.png")
+        figure = plot_surveys(self.title, self.estimates, self.pooled, self.terms, self.labels)
+        save(figure, Path(folder) / "forest.png")
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.status["status"].value_counts().items())
         return f"<Batch of {self.title}: {counts}>"
 
     def _repr_html_(self) -> str:
-        return notebook_html(repr(self)[1:-1], self.notices, {"": self.status, "Pooled": self.shown})
+        return notebook_html(repr(self)[1:-1], self.notices, {"": self.status, "Pooled": self.worded})
 
 
 def _status(outcomes: Mapping[str, Outcome]) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from bayes_fertility.inference import Settings
 from bayes_fertility.inference.fits import folder
 from bayes_fertility.inference.settings import CHAINS
 from bayes_fertility.spec import load_spec
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.load import Model
 from bayes_fertility.workflows.batches.cluster import connected, require_dask, run_jobs
 from bayes_fertility.workflows.batches.jobs import DataSource, Job, named_sources
@@ -104,7 +105,7 @@ def batch(
                 finally:
                     marker.unlink(missing_ok=True)
         title = spec.label
-        result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms)
+        result = Batch.of(title, outcomes, [terms] if isinstance(terms, str) else terms, Labels(spec))
         result.save(output)
     return result
 

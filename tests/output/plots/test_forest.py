@@ -10,12 +10,12 @@ def test_each_estimate_is_drawn_where_its_label_says():
     comparison = compare(fake_fit(twin_of=MODEL, shift=1.0))
     figure = plot_forest(comparison)
     assert "simulated data" in figure.get_suptitle()
-    axes = next(axes for axes in figure.axes if axes.get_title("left").startswith("continuation"))
+    axes = next(axes for axes in figure.axes if axes.get_title("left").startswith("Having another"))
     labels = [label.get_text() for label in axes.get_yticklabels()]
     ours, published = (axes.collections[index].get_offsets()[:, 0] for index in (1, 3))
-    assert published[labels.index("no_boys")] == 0.206
-    assert labels[-1] == "Intercept  ÷100"
-    assert (published[-1], ours[-1]) == pytest.approx((-0.53872, -0.53872 + 0.0342))
+    assert published[labels.index("No living son")] == 0.206
+    assert labels[-1] == "Intercept"
+    assert (published[-1], ours[-1]) == pytest.approx((-53.872, -53.872 + 3.42))
 
 
 def test_a_column_without_estimates_says_so():

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayes_fertility.output.report.contrasts import contrasts
 
 import bayes_fertility as bf
-from bayes_fertility.output.report.contrasts import contrasts
 from bayes_fertility.output.report.effects import effects, main_terms, profiles
 from bayes_fertility.spec.formula import Formula
 
