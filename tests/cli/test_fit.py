@@ -92,3 +92,18 @@ assert not {"pymc", "pytensor"} & set(sys.modules)
     ).stdout
     for paper in ("bhalotra-van-soest", "van-soest-saha", "gyimah", "lambert-rossi", "pitt-sigle"):
         assert paper in printed
+
+
+def test_a_fit_prints_one_screen_unless_asked_for_its_tables(run):
+    command = "fit bhalotra-van-soest --variant no-heterogeneity --method ml -o out"
+    brief, full = run(command)[1], run(f"{command} --overwrite --full")[1]
+    assert len([line for line in brief.splitlines() if not line.endswith("...")]) <= 40
+    assert "Year, squared" not in brief and "Year, squared" in full and "I(((year-1900)/10)**2)" in full
+
+
+def test_analyse_puts_the_checks_in_the_report(run, tmp_path):
+    status, text = run("fit mine.toml spells.csv --variant simple --method ml --analyse -o out")
+    verdicts = pd.read_csv("out/checks.csv")["verdict"]
+    assert status == 0 and f"Checks: {(verdicts == 'pass').sum()} pass" in text
+    assert "None has been run" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert run("fit mine.toml spells.csv --all-variants --analyse -o other")[0] == 2

@@ -158,7 +158,7 @@ class Labels:
         return self.expression(term)
 
     def expression(self, text: str) -> str:
-        """The label of a ``text`` that is no column: equations, `x | g`, `x|subset`, `x[level]` or factors."""
+        """The label of ``text`` that is no column: equations, `x | g`, `x|subset`, `x[level]` or factors."""
         if set(names := text.split(",")) <= set(self._formulas):
             return "; ".join(map(self.equation, names))
         left, bar, right = text.rpartition("|")
@@ -166,16 +166,23 @@ class Labels:
             return f"{self.expression(left)}, {vocabulary.SUBSETS[right]}"
         if bar:
             return f"{self.expression(left.strip())}, by {self.expression(right.strip())}"
+        if " " in text and not set(text) & set("(<>=`"):  # such as a profile's name
+            return capitalised(text)
         if text in ("1", "*"):
             return "Intercept" if text == "1" else "All terms"
-        if category := re.fullmatch(r"(\w+)\[(?:T\.)?(.+)\]", text):
-            return f"{self.variable(category[1])}: {self.level(Expression(f'`{category[1]}`'), category[2])}"
+        return " × ".join(map(self._factor_in, text.split(":")))
+
+    def _factor_in(self, text: str) -> str:
+        written, _, level = text.removesuffix("]").partition("[")
         try:
-            factors = [] if " " in text and "(" not in text else map(Expression, text.split(":"))
-            words = [without_unit(self.name(f)) + ", smooth" if f.knots else self.name(f) for f in factors]
+            factor = Expression(written if level and text.endswith("]") else text)
         except SpecError:
-            words = []
-        return " × ".join(words) or capitalised(text)
+            return capitalised(text)
+        if factor.knots:
+            return f"{without_unit(self.name(factor))}, smooth"
+        if factor.text == text:
+            return self.name(factor)
+        return f"{self.name(factor)}: {self.level(factor, level.removeprefix('T.'))}"
 
     def terms(self, table: pd.DataFrame) -> list[str]:
         """A label for each row of a ``table`` with `equation` and `term`. Two alike also show their keys."""

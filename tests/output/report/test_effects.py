@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bayes_fertility.output.report.contrasts import contrasts
 
 import bayes_fertility as bf
-from bayes_fertility.output.report.effects import effects, main_terms, profiles
-from bayes_fertility.spec.formula import Formula
+from bayes_fertility.output.contrasts import Contrasts
+from bayes_fertility.output.effects import main_terms
+from bayes_fertility.output.report.effects import effects, profiles
 
 
 def with_estimate(fit, term, ratio, lower, upper):
@@ -15,19 +15,18 @@ def with_estimate(fit, term, ratio, lower, upper):
     return replace(fit, summary=summary)
 
 
-def test_an_interaction_is_the_whole_effect_where_the_other_factor_is_on():
-    terms = ["Intercept", "rural", "died", "rural:died", "sigma"]
-    found = {c.term: c for c in contrasts(Formula("rural * died"), terms)}
-    assert list(found) == ["died", "rural:died", "rural"]
-    assert found["rural:died"].terms == ("died", "rural:died")
-    assert found["rural:died"].phrase == "After a child's death, where rural is 1"
-    assert found["died"].terms == ("died",)
-    assert found["died"].phrase.endswith("where rural is 0")
+def test_an_interaction_is_the_whole_effect_where_the_other_factor_is_on(own_fit):
+    found = {contrast.term: contrast for contrast in Contrasts(own_fit, "interval")}
+    assert found["rural:only_girls"].weights == {"only_girls": 1, "rural:only_girls": 1}
+    assert found["rural:only_girls"].change.phrase == "With only daughters (Rural: yes),"
+    assert found["only_girls"].weights == {"only_girls": 1}
+    assert found["only_girls"].change.phrase == "With only daughters (Rural: no),"
+    assert not {"age", "I(age**2)"} & set(found)  # a curve has no single effect
 
 
-def test_a_curve_has_no_single_effect_but_a_step_has():
-    terms = ["age", "I(age**2)", "I(age>30)"]
-    assert [c.phrase for c in contrasts(Formula(" + ".join(terms)), terms)] == ["If age>30"]
+def test_a_headline_decides_the_main_effects(own_fit):
+    fit = replace(own_fit, spec=own_fit.spec.changed(headline=["income", "rural"]))
+    assert [term for _, term in main_terms(fit)] == ["log(income)", "rural", "rural:only_girls"]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +53,7 @@ def test_the_same_coefficient_of_a_weibull_is_a_hazard_ratio(own_fit):
 
 def test_a_logged_covariate_moves_by_a_tenth(own_fit):
     sentence = effects(with_estimate(own_fit, "log(income)", *np.exp([2, 1, 3])))[0].sentences["log(income)"]
-    assert sentence == "With income 10% higher, the next interval is 21% longer (95% interval: 10% to 33%)."
+    assert sentence == "Income, 10% higher: the next interval is 21% longer (95% interval: 10% to 33%)."
 
 
 def test_an_interaction_adds_its_coefficients(own_fit):
@@ -87,6 +86,8 @@ def test_a_monthly_fit_has_odds_and_seasons():
     fit = small_fit("pitt-sigle", 200, equations={"birth": "mother_age + rain(9)", "mortality": "female"})
     births, deaths = effects(fit)
     assert list(births.sentences) == ["rain(9)", "mother_age"]
-    assert "9 months earlier, the odds of a birth in a month" in births.sentences["rain(9)"]
+    assert (
+        "9 months earlier, doubled (as 1 + mm): the odds of a birth in a month" in births.sentences["rain(9)"]
+    )
     assert "births per woman-year" in births.context[0]
     assert deaths.sentences["female"].startswith("If the child is a girl, the odds of the child's death")
