@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_fertility.analysis.comparison import Comparison, Ranking
+    from bayes_fertility.spec.labels.terms import Labels
 
 
 @reads_data
@@ -86,7 +87,10 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
         show_table(rows[columns], f"{name}: {equation}")
     for text, mark in marks.items():
         say(f"{mark} {text}")
-    _show_figures(comparison.figures if everything else comparison.figures.query("quantity == 'count'"))
+    _show_figures(
+        comparison.figures if everything else comparison.figures.query("quantity == 'count'"),
+        comparison.labels,
+    )
     say(f"\nKind of comparison: {comparison.kind}. {comparison.meaning}", "bold")
     for text in comparison.notes:
         notice(text)
@@ -97,16 +101,12 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
 _HEADINGS = {"published": "published", "published_se": "se", "mean": "ours", "sd": "sd"}
 
 
-def _show_figures(figures: "pd.DataFrame") -> None:
+def _show_figures(figures: "pd.DataFrame", labels: "Labels") -> None:
     figures = figures[figures["ours"].notna()]
-    names = figures["label"].where(figures["label"] != "", figures["term"])
-    # Shares are fractions here, however the paper reports them.
-    names = names.where(figures["quantity"] != "descriptive", figures["term"])
-    shown = figures.assign(figure=names)
-    if len(shown):
-        show_table(
-            shown[["table", "figure", "published", "ours", "status"]], "Other figures, without verdicts"
-        )
+    if len(figures):  # under our labels: shares are fractions here, however the paper reports them
+        shown = labels.worded(figures).rename(columns={"equation": "of", "term": "figure"})
+        columns = ["table", "of", "figure", "published", "ours", "status"]
+        show_table(shown[columns], "Other figures, without verdicts")
 
 
 def show_ranking(ranking: "Ranking") -> None:

@@ -46,7 +46,9 @@ def in_words(expression: Expression, name: Namer) -> str:
         return re.sub(r"^I\((.*)\)$", r"\1", expression.text, flags=re.DOTALL)
     if (slope, shift) == (-1, 1):
         return f"1 − {words}"
-    return words if slope == 1 else f"{words}, per {1 / slope:g}"
+    if slope != 1:
+        return f"{words}, per {1 / slope:g}"
+    return words + f" {'+' if shift > 0 else '−'} {abs(shift):g}" * bool(shift)
 
 
 def zero_range(expression: Expression) -> tuple[float, float] | None:

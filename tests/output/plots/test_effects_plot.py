@@ -7,7 +7,6 @@ import pytest
 import bayes_fertility as bf
 from bayes_fertility.output.effects import effects_table
 from bayes_fertility.output.report import write_views
-from bayes_fertility.spec import published
 
 
 def drawn(axes):
@@ -18,14 +17,17 @@ def drawn(axes):
 
 def test_the_main_effects_stand_beside_the_published_ones_in_natural_units(twin_fit):
     mortality, interval, _ = twin_fit.plot().axes
-    printed = published.rows_for(twin_fit.spec).set_index(["equation", "term"])["value"].to_dict()
     key = "marginal(mortality)", "previous_died"
     points = twin_fit.derived.set_index(["equation", "term"])["mean"][key]
     assert mortality.get_xlabel() == "Percentage points"
     assert list(drawn(mortality)) == ["Previous child died", "Preceding interval, 10% longer"]
-    assert drawn(mortality)["Previous child died"] == pytest.approx([points, printed[key]])
+    assert drawn(mortality)["Previous child died"] == pytest.approx([points, np.nan], nan_ok=True)
     assert interval.get_xlabel().startswith("Time ratio")
-    assert drawn(interval)["Child died"][0] == pytest.approx(np.exp(twin_fit.point["interval", "died"]))
+    assert drawn(interval)["Child died"] == pytest.approx(
+        np.exp([twin_fit.point["interval", "died"], -0.243])
+    )
+    marginal = replace(twin_fit, spec=twin_fit.spec.with_variant("published")).plot().axes[0]
+    assert drawn(marginal)["Previous child died"][1] == 4.254
     assert "simulated" in mortality.figure.get_supxlabel()
 
 

@@ -54,12 +54,12 @@ def test_a_simulation_says_so_first_and_scenarios_join_it(twin_fit, twin, tmp_pa
     assert run("counterfactual", tmp_path / "fit", *options) == 0
     assert "wait: Wait <3> years" in words(path)
     assert "Mean interval (months)" in words(path)
-    assert page(path).count("data:image/png") == 3
+    assert page(path).count("data:image/png") == 4
 
 
 def test_labels_stay_text(folder):
     path = write_report(folder)
-    assert f'With area "{LABEL}"' in words(path)
+    assert f"Area: {LABEL} (vs !plain)" in words(path)
     assert "<script" not in page(path)
     assert "are simulated" not in words(path)
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page(path)))
@@ -68,7 +68,8 @@ def test_labels_stay_text(folder):
 def test_a_fit_that_has_not_converged_opens_with_that(own_fit, tmp_path):
     fit = replace(own_fit, run=own_fit.run | {"converged": False, "failures": ["It stopped short."]})
     text = words(report(fit, tmp_path / "one.html"))
-    assert text.index("Not converged. It stopped short.") < text.index("the next interval is")
+    assert text.index("Not converged. It stopped short.") < text.index("What was fitted")
+    assert "the next interval is" not in text
 
 
 def test_checks_are_read_from_the_folder(folder):
@@ -148,5 +149,5 @@ def test_in_a_browser(folder, tmp_path, width):
     shown = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
     assert (seen["overflow"], seen["requests"], seen["scripts"]) == (0, 0, 0)
-    assert len(seen["images"]) == 1 and seen["images"][0] > 500
+    assert len(seen["images"]) == 2 and min(seen["images"]) > 500
     assert seen["heading"] == LABEL
