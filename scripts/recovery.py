@@ -3,7 +3,8 @@
     python scripts/recovery.py [MODEL:VARIANT ...] [--samples 20] [--method ml] [--mothers N] [-o DIR]
 
 One simulated sample is no verdict: a z beyond 3 turns up by chance among a few hundred estimates. This tests
-the code, and says nothing of the papers. Run again, it goes on from the samples that are done.
+the code, and says nothing of the papers. Fits that don't converge are counted, and left out of the figures.
+Run again, it goes on from the samples that are done.
 """
 
 import argparse
@@ -29,11 +30,11 @@ COLUMNS = [
 
 
 def one_sample(spec: bf.Spec, mothers: int | None, settings: Settings) -> pd.DataFrame:
-    """The published estimates that the comparison judges, each with ours from one sample."""
+    """The published estimates that the comparison judges, with ours. None if the fit did not converge."""
     fit = estimate(spec, bf.simulate(spec, mothers, settings.seed), settings)
     table = compare_with_published(fit).table.dropna(subset="z")
-    table = table.assign(converged=fit.converged, mothers=fit.run["mothers"], seed=settings.seed)
-    return table.drop_duplicates(["equation", "term"])
+    table = table.drop_duplicates(["equation", "term"]).assign(seed=settings.seed)
+    return table if fit.converged else table.head(0)
 
 
 def by_term(samples: pd.DataFrame) -> pd.DataFrame:
@@ -58,9 +59,7 @@ def overall(samples: pd.DataFrame, terms: pd.DataFrame) -> dict[str, object]:
     estimates = terms[terms["quantity"] == "estimate"]
     worst = estimates.loc[estimates["bias_in_sd"].abs().idxmax()]
     return {
-        "samples": samples["seed"].nunique(),
-        "converged": samples.groupby("seed")["converged"].all().sum(),
-        "mothers": samples["mothers"].median(),
+        "converged": samples["seed"].nunique(),
         "estimates": len(estimates),
         "coverage": np.average(estimates["coverage"], weights=estimates["samples"]),
         "median_abs_bias_in_sd": estimates["bias_in_sd"].abs().median(),
@@ -92,9 +91,14 @@ def main() -> None:
             if not path.is_file():
                 settings = Settings(options.method, seed=seed, cores=options.cores)
                 write_csv(one_sample(spec, options.mothers, settings), path)
-        samples = pd.concat(map(pd.read_csv, paths))
+        converged = [table for table in map(pd.read_csv, paths) if len(table)]
+        if len(converged) < 2:
+            print(f"{column}: only {len(converged)} of {options.samples} fits converged", flush=True)
+            continue
+        samples = pd.concat(converged)
         all_terms.append(by_term(samples).assign(column=column))
-        summary.append({"column": column, "method": options.method, **overall(samples, all_terms[-1])})
+        asked = {"column": column, "method": options.method, "samples": options.samples}
+        summary.append(asked | overall(samples, all_terms[-1]))
         write_csv(pd.concat(all_terms), options.output / "terms.csv")
         write_csv(pd.DataFrame(summary), options.output / "summary.csv")
         print(f"{column}: {options.samples} samples done", flush=True)
