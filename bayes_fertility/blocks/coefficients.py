@@ -138,7 +138,7 @@ def _prior_sd(
     """Of each whitened coefficient, and the same in words."""
     origin = "default" if sigma is None else "model"
     if prior := sample.priors.own.get((name, WHITENED)):
-        sigma, origin = prior.kwargs.get("sigma", 1.0), "spec"
+        sigma, origin = prior.numbers.get("sigma", 1.0), "spec"
         sample.priors_used.add((name, WHITENED))
     sd = whitening.prior_sd if sigma is None else whitening.prior_sd_at(sigma)
     sigma = sigma or default_sd(sample.problem.equations[name])
