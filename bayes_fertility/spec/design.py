@@ -118,7 +118,7 @@ class Design:
             spanned.add(frozenset())
         blocks: list[_Block] = []
         penalties, levels = [], {}
-        for term in (*formula.terms, *formula.groups):
+        for term in formula.all_terms:
             used = sorted(term_variables(term))
             index, example = _combine([codes[name] for name in used], rows)
             distinct = {name: values[name][example] for name in used}

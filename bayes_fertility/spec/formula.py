@@ -210,7 +210,8 @@ class Formula:
     def __init__(self, text: str) -> None:
         self.text = text.strip() or "1"
         self.intercept, self.terms, self.groups = _parse_with_groups(self.text)
-        self.variables = frozenset().union(*map(term_variables, (*self.terms, *self.groups)))
+        self.all_terms: tuple[Term | GroupTerm, ...] = (*self.terms, *self.groups)
+        self.variables = frozenset().union(*map(term_variables, self.all_terms))
         self._columns: dict[str, Column | None] = {INTERCEPT: Column(())}
 
     def __repr__(self) -> str:
@@ -257,7 +258,7 @@ class Formula:
         if not gone:
             return self
         self.require_no_slips(f'"{self.text}"')
-        parts = [_spelled(term) for term in (*self.terms, *self.groups) if not term_variables(term) & gone]
+        parts = [_spelled(term) for term in self.all_terms if not term_variables(term) & gone]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
 
     def without_columns(self, names: Iterable[str]) -> "Formula":
