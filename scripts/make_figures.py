@@ -24,6 +24,7 @@ def main() -> None:
     parser.add_argument("--fit", type=Path, default=Path("out/bhalotra-van-soest"))
     parser.add_argument("--calibration", type=Path, default=Path("out/calibration"))
     options = parser.parse_args()
+    save(bf.fit("lambert-rossi-cox", method="ml").plot(), FIGURES / "effects.png")
     done = (options.fit / "fit.nc").exists()
     fit = bf.load_fit(options.fit) if done else bf.fit("bhalotra-van-soest", output=options.fit)
     chosen = {name: fit.spec.scenarios[name] for name in SCENARIOS}

@@ -12,10 +12,8 @@ from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
 
     from bayes_fertility.analysis.comparison import Comparison, Ranking
-    from bayes_fertility.spec.labels.terms import Labels
 
 
 @reads_data
@@ -87,10 +85,11 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
         show_table(rows[columns], f"{name}: {equation}")
     for text, mark in marks.items():
         say(f"{mark} {text}")
-    _show_figures(
-        comparison.figures if everything else comparison.figures.query("quantity == 'count'"),
-        comparison.labels,
-    )
+    figures = comparison.worded_figures.drop(columns="note")
+    if not everything:
+        figures = figures[comparison.figures["quantity"][figures.index] == "count"]
+    if len(figures):
+        show_table(figures, "Other figures, without verdicts")
     say(f"\nKind of comparison: {comparison.kind}. {comparison.meaning}", "bold")
     for text in comparison.notes:
         notice(text)
@@ -99,14 +98,6 @@ def show_comparison(comparison: "Comparison", everything: bool = True) -> None:
 
 
 _HEADINGS = {"published": "published", "published_se": "se", "mean": "ours", "sd": "sd"}
-
-
-def _show_figures(figures: "pd.DataFrame", labels: "Labels") -> None:
-    figures = figures[figures["ours"].notna()]
-    if len(figures):  # under our labels: shares are fractions here, however the paper reports them
-        shown = labels.worded(figures).rename(columns={"equation": "of", "term": "figure"})
-        columns = ["table", "of", "figure", "published", "ours", "status"]
-        show_table(shown[columns], "Other figures, without verdicts")
 
 
 def show_ranking(ranking: "Ranking") -> None:

@@ -242,7 +242,7 @@ def test_a_change_that_the_term_cannot_follow_is_refused(term, moves, reason):
         bf.counterfactual(fit, data, {"odd": {"set": {"rural": 0.5}}}, draws=10)
     assert len(bf.counterfactual(fit, data, {"spaced": {"min_interval": 24}}, draws=10).table)
     [interval] = [found for found in effects(fit) if found.equation == "interval"]
-    assert list(interval.sentences) == ["died"] and "No effect is given for rural" in interval.context[-1]
+    assert list(interval.sentences) == ["died"] and "No effect is given for Rural" in interval.context[-1]
 
 
 @pytest.mark.parametrize("family", ["sequence", "duration", "cox", "monthly", "hazards"])

@@ -45,6 +45,7 @@ def test_a_fit_that_has_not_converged_is_saved_and_exits_with_3(run, tmp_path):
 def test_without_data_the_simulation_is_fitted_and_compared(run):
     status, text = run("fit bhalotra-van-soest --variant no-heterogeneity --method ml -o out")
     assert status == 0 and "fitting data simulated from" in text and "recovery" in text
+    assert len([line for line in text.splitlines() if not line.endswith("...")]) <= 40
     columns = ["table", "equation", "term", "published", "published_se", "mean", "sd", "z", "verdict"]
     assert list(pd.read_csv("out/comparison.csv"))[:9] == columns
 
@@ -95,10 +96,10 @@ assert not {"pymc", "pytensor"} & set(sys.modules)
 
 
 def test_a_fit_prints_one_screen_unless_asked_for_its_tables(run):
-    command = "fit bhalotra-van-soest --variant no-heterogeneity --method ml -o out"
+    command = "fit mine.toml spells.csv --variant simple --method ml -o out"
     brief, full = run(command)[1], run(f"{command} --overwrite --full")[1]
-    assert len([line for line in brief.splitlines() if not line.endswith("...")]) <= 40
-    assert "Year, squared" not in brief and "Year, squared" in full and "I(((year-1900)/10)**2)" in full
+    assert "Main findings" in brief and "SD of the error" not in brief
+    assert "Main findings" in full and "SD of the error" in full and "sigma" in full
 
 
 def test_analyse_puts_the_checks_in_the_report(run, tmp_path):

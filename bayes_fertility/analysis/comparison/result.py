@@ -46,6 +46,19 @@ class Comparison:
         """The share of comparable published estimates that lie inside our 95% intervals."""
         return checks.coverage(self.table)
 
+    @property
+    def worded_figures(self) -> pd.DataFrame:
+        """The `figures` that the fit has, in words.
+
+        They keep the paper's labels, but for descriptives, whose shares are fractions here however the paper
+        reports them.
+        """
+        rows = self.figures[self.figures["ours"].notna()]
+        worded = self.labels.worded(rows)
+        theirs = (rows["quantity"] != "descriptive") & (rows["label"] != "")
+        worded["term"] = rows["label"].where(theirs, worded["term"])
+        return worded.drop(columns=["quantity", "label"]).rename(columns={"equation": "of", "term": "figure"})
+
     def __repr__(self) -> str:
         return "\n".join([f"{self.title}: {self.kind}. {self.meaning}", *self.notes, *self.findings])
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from bayes_fertility.analysis.comparison import Comparison
 from bayes_fertility.analysis.comparison.verdicts import DIFFERS
@@ -80,7 +80,7 @@ def _panel(axes: Axes, title: str, rows: pd.DataFrame) -> None:
     axes.locator_params(axis="x", nbins=6)
     reach = np.fmax(published.abs() + half, rows[["lower", "upper", "mean"]].abs().max(axis=1))
     if reach.max() > _FAR * reach.median() > 0:
-        _compress(axes, reach.median())
+        _compress(axes, reach.quantile(0.75))
     axes.set_title(plain(f"{title} ({', '.join(rows['table'].unique())})"))
 
 
@@ -91,8 +91,12 @@ def _short(label: str) -> str:
 
 def _compress(axes: Axes, usual: float) -> None:
     """Linear where most estimates lie, so that an intercept doesn't flatten them."""
-    linear = 10.0 ** np.round(np.log10(usual))
+    decade = 10.0 ** np.floor(np.log10(usual))
+    linear = decade * next(step for step in (1, 2, 5, 10) if decade * step >= usual)
     axes.set_xscale("symlog", linthresh=linear, linscale=1.5)
+    sizes = linear * np.array([0.5, *10.0 ** np.arange(9)])
+    axes.xaxis.set_major_locator(FixedLocator([*-sizes, 0, *sizes]))
+    axes.tick_params(axis="x", labelsize=8)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
     axes.set_xlabel(f"logarithmic beyond ±{linear:g}", fontsize=8, color=MUTED)
 

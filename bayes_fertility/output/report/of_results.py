@@ -26,11 +26,7 @@ def comparison(found: Comparison, images: Mapping[str, Image]) -> Iterator[Block
     for name, rows in table.groupby("table", sort=False):
         shown = found.labels.worded(rows[["equation", "term", *headings, "sd", "z", "verdict", "note"]])
         yield Table(f"comparison_{name}", str(name), shown.rename(columns=headings), folded=True)
-    figures = found.figures[found.figures["ours"].notna()].drop(columns=["quantity", "label"])
-    figures = found.labels.worded(figures)
-    yield Table(
-        "comparison_figures", "Other figures, without verdicts", figures.rename(columns=headings), True
-    )
+    yield Table("comparison_figures", "Other figures, without verdicts", found.worded_figures, folded=True)
 
 
 def scenarios(fit: Fit, folder: Path) -> Iterator[Block]:

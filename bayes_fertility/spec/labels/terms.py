@@ -149,6 +149,8 @@ class Labels:
         base, _, index = term.removesuffix("]").partition("[")
         if base in vocabulary.PARAMETERS:
             return vocabulary.PARAMETERS[base] + f" ({index})" * bool(index)
+        if index.isdigit() and equation not in self._formulas:
+            return f"{self.expression(base)}, birth order {index}"
         if term in self._formulas:
             return self.equation(term)
         if equation not in self._formulas and term in vocabulary.FIGURES:

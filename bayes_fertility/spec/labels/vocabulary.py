@@ -97,6 +97,8 @@ EQUATIONS = {
     "corr_with_rain": "Correlation with the month's mean rain",
     "rho": "Random effect's share of the error's SD",
     "sd": "SD",
+    "rain_mean": "Mean rain (log of 1 + mm)",
+    "rain_sd": "SD of rain (log of 1 + mm)",
     "pooled": "All intervals",
     "spells": "Number of intervals",
     "closed": "Number of closed intervals",
