@@ -12,7 +12,6 @@ from bayes_fertility.common.folders import adding_to
 from bayes_fertility.errors import InputError
 
 if TYPE_CHECKING:
-
     from bayes_fertility.analysis.comparison import Comparison, Ranking
 
 

@@ -66,7 +66,7 @@ class Anatomy:
     def _require_observed_outcomes(self) -> None:
         for rv in self.model.observed_RVs:
             own, given = getattr(rv.owner.op, "outcomes", None), self.model.rvs_to_values[rv]
-            if own is not None and not np.array_equal(own, getattr(given, "data", None)):
+            if own is not None and not np.array_equal(own, getattr(given, "data", ())):
                 raise InputError(
                     f'"{rv.name}" observes other outcomes than those of {self.sample.data.source}, '
                     "so a report of "
@@ -143,7 +143,7 @@ class Anatomy:
         layout = self.likelihood.layout
         effects = [layout.effects.reported(state.loadings[level]) for level in layout.levels]
         theta = [state.theta] * bool(layout.theta)
-        parts = [*state.coefficients.values(), state.scalars, state.hyperparameters, theta, *effects]
+        parts: list = [*state.coefficients.values(), state.scalars, state.hyperparameters, theta, *effects]
         return np.concatenate(parts)[layout.order]
 
     def inputs(self, state: State, predictors: Sequence[np.ndarray]) -> Inputs:
@@ -183,7 +183,8 @@ class Anatomy:
 
     def priors(self, of_spec: bool) -> pd.DataFrame:
         """Every prior in words. Unless the model is ``of_spec``, PyMC describes those that the user wrote."""
-        sample, rows = self.sample, []
+        sample = self.sample
+        rows: list[tuple] = []
         own = {key: prior for key, prior in sample.priors.own.items() if key in sample.priors_used}
         plain = {s.term.partition("[")[0]: s for s in sample.problem.scalars}
         hyper_keys = sample.layout.hyper_keys

@@ -117,7 +117,8 @@ class Design:
         if formula.intercept or not intercept:
             spanned.add(frozenset())
         blocks: list[_Block] = []
-        penalties, levels = [], {}
+        penalties = []
+        levels: dict = {}
         for term in formula.all_terms:
             used = sorted(term_variables(term))
             index, example = _combine([codes[name] for name in used], rows)

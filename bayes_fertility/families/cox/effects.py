@@ -71,7 +71,7 @@ def derive(
     tables["baseline"] = _baseline_table(steps, point, draws, added.at("interval", median))
     quantities = _predictions(spec, tables, draws, profile_frame(spec, spells, added), added)
     notices = _drift_notices(tables["schoenfeld"])
-    predicted = [*quantities, "baseline", "baseline_steps", "schoenfeld", *notices]
+    predicted: list[Key | str] = [*quantities, "baseline", "baseline_steps", "schoenfeld", *notices]
     quantities |= as_quantities(tables["spells"])
     for row in tests.itertuples():
         quantities[row.group, "spells"] = np.array([row.spells])

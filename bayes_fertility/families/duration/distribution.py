@@ -1,7 +1,7 @@
 """Birth intervals as a PyMC distribution."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -12,6 +12,7 @@ from bayes_fertility.families.base import Problem
 from bayes_fertility.families.duration.kernel.likelihood import build_kernel
 from bayes_fertility.families.duration.parts.conditional import draw_time, spell_log_likelihood
 from bayes_fertility.families.duration.parts.timeline import Timeline
+from bayes_fertility.families.duration.spec import DurationSpec
 from bayes_fertility.families.spells.statistics import censoring_times
 
 __all__ = ["BirthIntervals"]
@@ -95,7 +96,9 @@ class BirthIntervals(PerMother):
     @staticmethod
     def rearranged(problem: Problem, values: np.ndarray) -> Rearranged:
         mother = problem.outcomes.mother
-        return Rearranged(build_kernel(problem.spec, _with(problem.outcomes, values[mother, slots(mother)])))
+        return Rearranged(
+            build_kernel(_spec(problem), _with(problem.outcomes, values[mother, slots(mother)]))
+        )
 
     @staticmethod
     def conditional(name: str, problem: Problem, eta: Tensors, scalars: Tensors) -> dict[str, np.ndarray]:
@@ -109,7 +112,7 @@ class BirthIntervals(PerMother):
         def logp(value: Any, *parameters: Any) -> Any:
             values = known(value, observed.shape)
             own = timeline if np.array_equal(values, observed) else _with(timeline, values)
-            return spell_log_likelihood(problem.spec, own, *named(parameters))
+            return spell_log_likelihood(_spec(problem), own, *named(parameters))
 
         inputs = [*(f"(n{j})" for j in range(len(eta))), *["()"] * len(scalars)]
         pm.CustomDist(
@@ -125,6 +128,10 @@ class BirthIntervals(PerMother):
         return {name: timeline.mother}
 
 
+def _spec(problem: Problem) -> DurationSpec:
+    return cast(DurationSpec, problem.spec)
+
+
 def _table(timeline: Timeline) -> np.ndarray:
     return np.column_stack([timeline.closed, timeline.lower, timeline.upper])
 
@@ -135,7 +142,7 @@ def _with(timeline: Timeline, table: np.ndarray) -> Timeline:
 
 
 def _draw_table(problem: Problem, eta: Tensors, scalars: Tensors) -> Any:
-    spec = problem.spec
+    spec = _spec(problem)
     follow_up = np.maximum(censoring_times(problem.data.table, np.random.default_rng(0)) - spec.shift, 0.0)
     time = draw_time(spec, problem.outcomes.prolonged(), eta, scalars)
     seen = pt.minimum(time, follow_up)

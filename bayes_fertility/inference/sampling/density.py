@@ -112,7 +112,7 @@ class Density:
 
         @cache
         def moves() -> list[tuple[int, Residuals]]:
-            found = []
+            found: list[tuple[int, Residuals]] = []
             for where, _ in self._pieces:
                 position = self._probes[0].copy()
                 position[where] = self._probes[1, where]

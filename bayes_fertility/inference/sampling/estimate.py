@@ -51,9 +51,9 @@ def by_nuts(
     point = surface.coordinates.point(pd.Series(values.mean(axis=(0, 1)), index=keys))
     if likelihood.weighted:
         progress("Correcting for the survey's design", 0, None)
-        held = values[..., ~density.varies]
+        constants = values[..., ~density.varies]
         _correct_for_design(values, surface, point, anatomy.sample.priors)
-        values[..., ~density.varies] = held
+        values[..., ~density.varies] = constants
     lower, upper = np.quantile(values, [0.025, 0.975], axis=(0, 1))
     moments = {"mean": values.mean((0, 1)), "sd": values.std((0, 1), ddof=1), "lower": lower, "upper": upper}
     summary = pd.DataFrame(moments, index=keys).join(table)

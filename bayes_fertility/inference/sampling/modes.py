@@ -48,7 +48,9 @@ def find_modes(
 
     def are_apart(value: float, a: np.ndarray, b: np.ndarray) -> bool:
         between = (a + share * (b - a) for share in (0.5, 0.25, 0.75, 0.1, 0.9, 0.02, 0.98))
-        return np.linalg.norm(a - b) > _NEAR and any(not target(y)[0] > value - _VALLEY for y in between)
+        return float(np.linalg.norm(a - b)) > _NEAR and any(
+            not target(y)[0] > value - _VALLEY for y in between
+        )
 
     modes: list[np.ndarray] = []
     for value, end in ends:

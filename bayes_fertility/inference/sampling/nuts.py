@@ -55,7 +55,7 @@ class Sampler:
             done = drawn == cap
             if not (done or fixed) and drawn >= MIN_DRAWS:
                 done = self._monitor.converged(values) or (
-                    drawn >= GIVE_UP and in_different_modes(values).any()
+                    drawn >= GIVE_UP and any(in_different_modes(values))
                 )
             if (done or drawn == LOOK_EVERY) and not self._quadrature_holds():
                 self._trace, self._discarded, self._monitor = (

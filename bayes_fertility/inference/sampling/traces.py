@@ -79,7 +79,7 @@ class Trace:
             )
         if likelihood.clusters:
             labels = [level_name(label) for label in likelihood.cluster_labels]
-            coords = {"effect": list(likelihood.problem.effects.rows), "cluster_id": labels}
+            coords: dict = {"effect": list(likelihood.problem.effects.rows), "cluster_id": labels}
             output = Output("cluster_effect", (len(coords["effect"]), len(labels)), coords)
             effects = labelled(self.arrays["cluster_effects"].astype(np.float32), [output])
             groups["effects"] = effects.transpose("chain", "draw", "cluster_id", "effect")

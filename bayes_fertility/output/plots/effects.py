@@ -105,12 +105,12 @@ def _ratio_axis(axes: Axes, values: np.ndarray) -> None:
     logs = np.log([1.0, *values[values > 1e-4]])
     margin = 0.06 * np.ptp(logs) or 0.1
     low, high = np.exp([logs.min() - margin, logs.max() + margin])
-    ticks = 1 + MaxNLocator(6, steps=[1, 2, 5]).tick_values(low - 1, high - 1)
+    ticks = np.add(1, MaxNLocator(6, steps=[1, 2, 5]).tick_values(low - 1, high - 1))
     for mantissas in _MANTISSAS if high / low > 2.5 else ():
         ticks = np.outer(10.0 ** np.arange(-4, 5), mantissas).ravel()
         if ((ticks >= low) & (ticks <= high)).sum() >= 4:
             break
-    ticks = [tick for tick in ticks if low <= tick <= high]
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
     axes.set_xscale("log")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())

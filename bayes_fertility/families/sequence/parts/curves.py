@@ -19,7 +19,7 @@ def interval_curves(births: pd.DataFrame) -> dict[str, pd.DataFrame]:
     x = np.log(births["preceding_interval"].where(later))
     if (later & births["observed"]).sum() < _FEWEST or x.nunique() < 5:
         return {}
-    grid = np.linspace(*x.quantile([_TAILS, 1 - _TAILS]), _POINTS)
+    grid = np.linspace(x.quantile(_TAILS), x.quantile(1 - _TAILS), _POINTS)
     seen = later & births["observed"]
     risk = lowess(x[seen].to_numpy(), births["died"][seen].to_numpy(), grid)
     groups = {"after a survivor": births["previous_died"] == 0, "after a death": births["previous_died"] == 1}
