@@ -140,7 +140,7 @@ def _equations(
     unit = np.sqrt(variance)
     death = {"intercept": centre, "prior_sd": 0.5 * unit, "effect_sd": 0.5 * unit, "error_variance": variance}
     death["spread"] = 0.75 * unit
-    scales: dict[str, dict[str, float]] = {
+    scales: dict[str, dict] = {
         "mortality": death,
         "first_mortality": death,
         "interval": {"intercept": np.log(_TYPICAL_MONTHS), "prior_sd": 0.5, "spread": 0.5, "effect_sd": 0.5},
