@@ -188,7 +188,7 @@ class Design:
         indicators = np.column_stack([np.full(groups, len(cells)), size + np.arange(groups), np.ones(groups)])
         wider = copy.copy(self)
         wider._arrays = (
-            np.vstack([index, (size + group).astype(np.uint32)]),
+            np.vstack([index, np.uint32(size) + group.astype(np.uint32)]),
             np.vstack([layout, indicators.astype(np.int64)]),
             np.append(cells, 1.0),
             np.append(means, np.zeros(groups)),

@@ -186,3 +186,11 @@ def test_a_pymc_extras_prior_is_accepted():
 
     spec = mixed_spec(priors={"interval": {"x": ExtrasPrior()}})
     assert spec.priors["interval"]["x"] == bf.Prior("Normal", mu=1, sigma=2)
+
+
+def test_effects_may_be_indexed_by_a_categorys_one_byte_codes():
+    design = bf.prepare(*sequence_case()).problem.equations["interval"].design
+    codes, effects = (np.arange(design.rows) % 127).astype(np.int8), np.linspace(-1, 1, 127)
+    beta = np.ones(len(design.terms))
+    found = design.with_indicators(codes, 127).predict(np.append(beta, effects))
+    np.testing.assert_allclose(found, design.predict(beta) + effects[codes])
