@@ -91,7 +91,10 @@ def per_draw(fitted: Fitted, draws: pd.DataFrame, effects: np.ndarray) -> Iterat
             fitted.problem, draws, effects, likelihood.cluster, added
         )
     vectors = np.array([likelihood.layout.vector(parameters) for _, parameters in draws.iterrows()])
-    some = evenly(np.arange(len(draws)), _SIZING_DRAWS)
+    # A quadrature that suits ordinary draws can be far too coarse where the mothers differ most.
+    sds = [key for key in draws.columns if key[0] == "mother" and key[1].startswith("sd(")]
+    widest = [draws[key].argmax() for key in sds]
+    some = np.unique([*evenly(np.arange(len(draws)), _SIZING_DRAWS), *widest])
 
     def totals(kernel: Kernel) -> np.ndarray:
         trial = likelihood.with_kernel(kernel)

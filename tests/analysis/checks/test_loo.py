@@ -5,10 +5,11 @@ from scipy import stats
 
 import bayes_fertility as bf
 from bayes_fertility.analysis.checks import loo
-from bayes_fertility.analysis.checks.fitted import Fitted
+from bayes_fertility.analysis.checks.fitted import Fitted, per_draw
 from bayes_fertility.common.progress import no_progress
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import prepare
+from bayes_fertility.inference.quadrature import much_finer
 from tests.analysis.checks.small import small_spec
 
 
@@ -56,3 +57,14 @@ def test_a_fit_is_judged_by_its_distance_from_the_best():
     table = pd.DataFrame({"fit": list("abcde"), **gaps, "high_k": 0})
     assert [loo.standing(table, name).verdict for name in "abcde"] == ["pass"] * 3 + ["warn", "fail"]
     assert "about as well as b" in loo.standing(table, "a").sentence
+
+
+def test_the_quadrature_suits_the_draw_whose_mothers_differ_most(estimated):
+    fit = estimated("sequence")
+    fitted = Fitted.of(fit, bf.simulate(small_spec("sequence")))
+    draws = fitted.to_replicate(np.arange(12)).reset_index(drop=True)
+    draws.loc[5, ("mother", "sd(mortality)")] = 3.0
+    effects = fitted.cluster_effects(np.zeros(12, dtype=int))
+    fine = fitted.likelihood.with_kernel(much_finer(much_finer(much_finer(fitted.likelihood.kernel))))
+    expected = fine(fine.layout.vector(draws.iloc[5]), effects[5]).value
+    assert list(per_draw(fitted, draws, effects))[5].sum() == pytest.approx(expected, abs=1)
