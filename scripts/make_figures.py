@@ -1,14 +1,18 @@
 """Regenerate the manual's figures, in docs/figures.
 
-    python scripts/make_figures.py [--fit DIR] [--calibration DIR]
+    python scripts/make_figures.py [--fit DIR] [--calibration DIR] [--only-graphs]
 
 The fit and the calibration runs are made where their folders don't hold them yet, which takes half an hour.
+The models' graphs need Graphviz's `dot`, and the Python package graphviz.
 """
 
 import argparse
 import subprocess
 import sys
 from pathlib import Path
+from runpy import run_path
+
+import pymc as pm
 
 import bayes_fertility as bf
 from bayes_fertility.output.plots.counterfactuals import plot_changes
@@ -19,11 +23,24 @@ FIGURES = SCRIPTS.parent / "docs" / "figures"
 SCENARIOS = ["no-spacing-response", "no-fertility-response", "no-scarring", "spacing-24"]
 
 
+def draw_graphs() -> None:
+    """PyMC's graph of each file in models/, on its simulated data."""
+    for file in sorted((SCRIPTS.parent / "models").glob("*.py")):
+        graph = pm.model_to_graphviz(run_path(str(file))["build"]())
+        graph.graph_attr.update(rankdir="LR", fontname="Helvetica", nodesep="0.15", ranksep="0.4")
+        graph.node_attr.update(fontname="Helvetica")
+        (FIGURES / f"graph-{file.stem.replace('_', '-')}.svg").write_bytes(graph.pipe(format="svg"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fit", type=Path, default=Path("out/bhalotra-van-soest"))
     parser.add_argument("--calibration", type=Path, default=Path("out/calibration"))
+    parser.add_argument("--only-graphs", action="store_true")
     options = parser.parse_args()
+    draw_graphs()
+    if options.only_graphs:
+        return
     save(bf.fit("lambert-rossi-cox", method="ml").plot(), FIGURES / "effects.png")
     done = (options.fit / "fit.nc").exists()
     fit = bf.load_fit(options.fit) if done else bf.fit("bhalotra-van-soest", output=options.fit)
