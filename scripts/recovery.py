@@ -29,9 +29,11 @@ COLUMNS = [
 ]
 
 
-def one_sample(spec: bf.Spec, mothers: int | None, settings: Settings) -> pd.DataFrame:
-    """The published estimates that the comparison judges, with ours. None if the fit did not converge."""
+def one_sample(spec: bf.Spec, mothers: int | None, settings: Settings, keep: bool) -> pd.DataFrame:
+    """The judged published estimates, with ours. None of an unconverged fit, unless `keep`."""
     fit = estimate(spec, bf.simulate(spec, mothers, settings.seed), settings)
+    if keep:
+        fit.run["converged"] = True
     table = compare_with_published(fit).table.dropna(subset="z")
     table = table.drop_duplicates(["equation", "term"]).assign(seed=settings.seed)
     return table if fit.converged else table.head(0)
@@ -59,7 +61,7 @@ def overall(samples: pd.DataFrame, terms: pd.DataFrame) -> dict[str, object]:
     estimates = terms[terms["quantity"] == "estimate"]
     worst = estimates.loc[estimates["bias_in_sd"].abs().idxmax()]
     return {
-        "converged": samples["seed"].nunique(),
+        "used": samples["seed"].nunique(),
         "estimates": len(estimates),
         "coverage": np.average(estimates["coverage"], weights=estimates["samples"]),
         "median_abs_bias_in_sd": estimates["bias_in_sd"].abs().median(),
@@ -75,6 +77,7 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--method", choices=["ml", "nuts"], default="ml")
     parser.add_argument("--mothers", type=int, help="by default as many as the paper has")
+    parser.add_argument("--keep-unconverged", action="store_true", help="use those fits too")
     parser.add_argument("--cores", type=int, help="by default all")
     parser.add_argument("-o", "--output", type=Path, default=Path("out", "recovery"))
     options = parser.parse_args()
@@ -85,12 +88,13 @@ def main() -> None:
     for column in options.columns:
         model, _, variant = column.partition(":")
         spec = bf.load_spec(model, variant or None)
-        folder = options.output / safe_name(f"{column}-{options.method}-{options.mothers or 'full'}")
+        name = f"{column}-{options.method}-{options.mothers or 'full'}" + "-all" * options.keep_unconverged
+        folder = options.output / safe_name(name)
         paths = [folder / f"{seed}.csv" for seed in range(options.samples)]
         for seed, path in enumerate(paths):
             if not path.is_file():
                 settings = Settings(options.method, seed=seed, cores=options.cores)
-                write_csv(one_sample(spec, options.mothers, settings), path)
+                write_csv(one_sample(spec, options.mothers, settings, options.keep_unconverged), path)
         converged = [table for table in map(pd.read_csv, paths) if len(table)]
         if len(converged) < 2:
             print(f"{column}: only {len(converged)} of {options.samples} fits converged", flush=True)
