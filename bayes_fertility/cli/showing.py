@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import shorten
 from typing import TYPE_CHECKING
 
 from bayes_fertility.cli.compare import show_comparison
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
     from bayes_fertility.inference.fits import Fit
 
-_VARIANTS = 28  # rows
+_VARIANTS, _REASONS = 22, 3
 
 
 def show_fit(fit: "Fit", folder: Path, more: Sequence[str], full: bool) -> None:
@@ -39,12 +40,15 @@ def _show_estimates(fit: "Fit") -> None:
 
 
 def show_variants(table: "pd.DataFrame", full: bool) -> None:
-    """On one screen, those that need a look come first, and their messages stay in variants.csv."""
+    """On one screen, those that need a look come first, and only the first few reasons are given."""
     table = table.dropna(axis="columns", how="all")
-    if full or (len(table) <= _VARIANTS and "message" not in table):
+    if full:
         show_table(table, "Variants")
         return
     ordered = table.sort_values("status", key=lambda status: status == "converged", kind="stable")
     show_table(ordered.head(_VARIANTS).drop(columns="message", errors="ignore"), "Variants")
+    reasons = ordered.reindex(columns=["variant", "message"]).dropna()
+    for variant, message in reasons.head(_REASONS).to_numpy():
+        say(shorten(f"{variant}: {message}", 2 * screen_width(), placeholder=" …"), "red")
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
-    say(f"Of {len(table)} variants: {counts}. variants.csv has them all, with reasons; so has --full.")
+    say(f"In all: {counts}. variants.csv and --full have every variant and reason.")

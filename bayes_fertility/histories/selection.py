@@ -217,12 +217,13 @@ def _pooled(data: Data, name: str, fewest: float, ordered: bool) -> Data:
     column = data.table[name].astype("category")
     mothers = _mothers_by_value(data, name)
     kept = np.flatnonzero(mothers >= min(fewest, mothers.max()))
-    moves = []
+    labels = data.labels[name].values if name in data.labels else {}
+    moves, words = [], {f"code {level_name(code)}": text for code, text in labels.items()}
     for position, (level, count) in enumerate(mothers.items()):
         if position not in kept:
             target = mothers.index[kept[np.abs(kept - position).argmin()]] if ordered else mothers.idxmax()
             column = column.mask(column == level, target)
-            moves.append(f'"{level}" ({count}) as "{target}"')
+            moves.append(f'"{words.get(level, level)}" ({count}) as "{words.get(target, target)}"')
     if moves:
         listed = ", ".join(moves[:8]) + ", ..." * (len(moves) > 8)
         data = data.with_notice(f"{name}: categories with very few mothers are counted in another: {listed}.")

@@ -11,6 +11,7 @@ from bayes_fertility.analysis.comparison import Comparison
 from bayes_fertility.inference.fits import Fit
 from bayes_fertility.output.effects import derived, panels
 from bayes_fertility.output.report.effects import amount, sentence
+from bayes_fertility.output.report.of_fit import is_simulated
 
 HEIGHT = 38  # of 40 lines: `fit` may have said in two that its data is simulated
 _FOR_FINDINGS = 12  # lines that notes can't take from them
@@ -146,7 +147,7 @@ def what_next(fit: Fit, folder: Path) -> list[Line]:
         "Every estimate is in summary.csv, and --full prints the tables.",
     ]
     if fit.sound and not fit.unfollowed and not (folder / "checks.csv").exists():
-        data = "" if fit.run["twin_of"] and fit.run["source"].endswith(fit.run["twin_of"]) else " --data FILE"
+        data = "" if is_simulated(fit) else " --data FILE"
         other = "counterfactual" if "scenarios" in fit.spec.PREDICTS else "predict"
         lines.append(f"Next: bayes-fertility check {shlex.quote(str(folder))}{data}, or {other}.")
     return list(map(Line, lines))

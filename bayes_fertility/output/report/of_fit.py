@@ -85,7 +85,7 @@ def model(fit: Fit) -> Iterator[Block]:
     yield Table("equations", "Equations", pd.DataFrame(formulas, columns=["equation", "formula"]))
     if fit.method == "ml":
         yield Text("Maximum likelihood uses no priors.")
-    yield Table("priors", "Priors", fit.tables.get("priors", pd.DataFrame()))
+    yield Table("priors", "Priors", _labelled(fit, fit.tables.get("priors", pd.DataFrame())))
     if fit.changes:
         yield Text(f"The model was changed in Python: {'; '.join(fit.changes)}.", "note")
 
@@ -97,11 +97,21 @@ def estimates(fit: Fit) -> Iterator[Block]:
         caption = f"{fit.labels.equation(str(equation))} ({equation})"
         yield Table(f"estimates_{equation}", caption, key_last(rows.drop(columns="equation")), folded=True)
     yield Table(
-        "group_effects", "Each group's effect", group_effects(fit).rename(columns=headings), folded=True
+        "group_effects",
+        "Each group's effect",
+        _labelled(fit, group_effects(fit)).rename(columns=headings),
+        folded=True,
     )
     if "ratios" in fit.tables:
-        ratios = key_last(fit.labels.beside(fit.tables["ratios"]))
+        ratios = _labelled(fit, fit.tables["ratios"])
         yield Table("ratios", "As ratios", ratios.rename(columns=headings), folded=True)
+
+
+def _labelled(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    if "term" not in table or table.empty:
+        return table
+    keyed = table if "equation" in table else table.assign(equation=next(iter(fit.spec.equations)))
+    return key_last(fit.labels.beside(keyed))
 
 
 def _rounded(summary: pd.DataFrame) -> pd.DataFrame:
@@ -139,7 +149,7 @@ def diagnostics(fit: Fit, images: Images) -> Iterator[Block]:
         caption = f"The slowest parameters. Convergence needs R-hat ≤ {MAX_R_HAT} and bulk ESS ≥ {MIN_ESS}."
         yield Table("slowest", caption, worst[["equation", "label", "bulk ESS", "tail ESS", "R-hat", "term"]])
     yield from _shown(images, "chains")
-    tests = fit.tables.get("schoenfeld", pd.DataFrame())
+    tests = _labelled(fit, fit.tables.get("schoenfeld", pd.DataFrame()))
     yield Table("schoenfeld", "Schoenfeld test of proportional hazards", tests, folded=True)
 
 
@@ -155,8 +165,8 @@ def cite_and_rerun(fit: Fit) -> Iterator[Block]:
     yield Items(works)
     is_shipped = spec.name in shipped_names() and load_spec(spec.name).text == spec.text
     yield Code(_command(fit, spec.name if is_shipped else f"{spec.name}.toml"))
-    remarks = ["Add any options that the data was read with."] * (not _is_simulated(fit))
-    if _is_simulated(fit):
+    remarks = ["Add any options that the data was read with."] * (not is_simulated(fit))
+    if is_simulated(fit):
         remarks.append(
             "This makes the default sample. For one of another size or seed, run `simulate` first."
         )
@@ -177,14 +187,14 @@ def cite_and_rerun(fit: Fit) -> Iterator[Block]:
     )
 
 
-def _is_simulated(fit: Fit) -> bool:
+def is_simulated(fit: Fit) -> bool:
     """Simulated data that was made in memory, and not read from a file."""
     return bool(fit.run["twin_of"]) and fit.run["source"].endswith(fit.run["twin_of"])
 
 
 def _command(fit: Fit, model: str) -> str:
     run = fit.run
-    words = ["bayes-fertility", "fit", model, *[run["source"]] * (not _is_simulated(fit))]
+    words = ["bayes-fertility", "fit", model, *[run["source"]] * (not is_simulated(fit))]
     options = {
         "variant": fit.spec.variant,
         "method": fit.method,
@@ -193,7 +203,7 @@ def _command(fit: Fit, model: str) -> str:
     }
     if fit.method == "nuts":
         options |= {"formulation": run["formulation"], "chains": run["chains"]}
-    if fit.spec.rain_lags and not _is_simulated(fit):
+    if fit.spec.rain_lags and not is_simulated(fit):
         options["rain"] = "RAIN.csv"
     for name, value in options.items():
         words += [f"--{name}", str(value)] * (value is not None)

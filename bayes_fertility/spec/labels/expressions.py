@@ -149,6 +149,8 @@ def _words(node: ast.expr, name: Namer) -> str:
             return (" and " if isinstance(operator, ast.And) else " or ").join(words)
         case ast.Compare(left, [operator], [right]) if type(operator) in _RELATIONS:
             return with_value(_exactly(left, name), _values(right), f" {_RELATIONS[type(operator)]} ")
+        case ast.Compare(low, [ast.LtE(), ast.Lt()], [middle, high]):
+            return with_value(_exactly(middle, name), f"{_values(low)} to under {_values(high)}", " ")
     raise _NoRule
 
 
