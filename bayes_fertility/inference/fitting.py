@@ -97,7 +97,7 @@ def run_key(spec: Spec, data: Data, settings: Settings) -> str:
         spec.changes,
         data.digest,
         rain,
-        asdict(replace(settings, cores=None)),
+        asdict(replace(settings, cores=None, chains=settings.chains if settings.method == "nuts" else 1)),
     ]
     return hashlib.sha256(json.dumps([*request, version("bayes-fertility")]).encode()).hexdigest()
 

@@ -13,9 +13,10 @@ def spec_with(tmp_path, text, variant=None, /, **keys):
 
 @pytest.mark.parametrize("scale", published.SCALES)
 def test_each_scale_has_the_slope_of_its_map(scale):
-    ours, slope = published.SCALES[scale]
+    ours, slope, theirs = published.SCALES[scale]
     x = np.array([0.4])
     assert slope(x) == pytest.approx(abs(ours(x + 1e-6) - ours(x - 1e-6)) / 2e-6)
+    assert theirs(ours(x)) == pytest.approx(x)
 
 
 def test_published_estimates_are_put_on_our_scale(tmp_path):
