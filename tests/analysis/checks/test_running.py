@@ -105,7 +105,7 @@ def test_a_model_with_a_changed_predictor_is_checked_only_where_it_can_be(sample
     fit = replace(sampled["alike"], run=sampled["alike"].run | {"changed_predictors": ["interval"]})
     found = verdicts(bf.check(fit))
     assert found["replicates"] == found["influence"] == "warn" and "intervals" not in found
-    values = np.random.default_rng(0).normal(-2, 0.01, (400, 1000))
+    values = np.random.default_rng(0).normal(-2, 0.01, (len(fit.draws), 1000))
     checks = bf.check(replace(fit, mother_log_likelihood=values))
     assert checks.tables["influence"]["elpd"].item() == pytest.approx(-2000, abs=0.2)
 
