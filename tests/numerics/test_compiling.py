@@ -6,7 +6,7 @@ from pathlib import Path
 GRADIENT = """
 import bayes_fertility as bf
 from bayes_fertility.inference import Settings, build
-from bayes_fertility.inference.density import Density
+from bayes_fertility.inference.sampling.density import Density
 
 spec = bf.load_spec("pitt-sigle")
 density = Density(build(spec, bf.simulate(spec, 200), Settings(cores=1)))

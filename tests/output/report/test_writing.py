@@ -54,7 +54,9 @@ def test_a_simulation_says_so_first_and_scenarios_join_it(twin_fit, twin, tmp_pa
     assert run("counterfactual", tmp_path / "fit", *options) == 0
     assert "wait: Wait <3> years" in words(path)
     assert "Mean interval (months)" in words(path)
-    assert page(path).count("data:image/png") == 4
+    assert (
+        page(path).count("data:image/png") == 6
+    )  # the effects, two of the data, the comparison, two scenarios
 
 
 def test_labels_stay_text(folder):
