@@ -45,3 +45,4 @@ jobs:
       - run: ruff check .
       - run: ruff format --check .
       - run: mypy
+      - run: sphinx-build --fail-on-warning docs out/manual
