@@ -69,9 +69,12 @@ def plot_by_order(result: "Counterfactuals") -> Figure:
     """Levels by birth order. The first benchmark is in black, with its interval and its published figures."""
     paths = result.paths[result.paths["order"] <= _HIGHEST_ORDER]
     first, *others = result.scenarios
-    with styled(10.5, 6) as figure:
+    outcomes = [outcome for outcome in _BY_ORDER if outcome in result.outcomes]
+    lines = 1 if len(outcomes) <= 2 else 2
+    with styled(10.5, 3 * lines) as figure:
         figure.suptitle(plain(result.title), fontsize=10)
-        for axes, outcome in zip(figure.subplots(2, 2).flat, _BY_ORDER, strict=True):
+        for place, outcome in enumerate(outcomes, start=1):
+            axes = figure.add_subplot(lines, 2, place)
             rows = paths[paths["outcome"] == outcome]
             usual = rows[rows["scenario"] == first]
             axes.fill_between(usual["order"], usual["level_lower"], usual["level_upper"], color="0.88")
