@@ -15,6 +15,7 @@ import os
 import re
 import shlex
 import shutil
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from bayes_fertility import cli
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PAGES = [DOCS / "tutorial.md", *sorted(DOCS.glob("how-to/*.md"))]
 SURVEY = "ZZBR62DT.zip"
+WIDTH = 96
 BLOCK = re.compile(r"^```(?P<kind>\w*)\n(?P<code>.*?)^```\n(?P<output>\n```text\n.*?^```\n)?", re.M | re.S)
 
 
@@ -40,6 +42,11 @@ def run_command(arguments: list[str], accepted: tuple[int, ...] = (0,)) -> None:
             raise RuntimeError(f"`{shlex.join(arguments)}` exited with {stopped.code}") from None
 
 
+def wrapped(line: str) -> str:
+    """Only a terminal wraps the commands' long sentences, and here their output is captured."""
+    return textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def follow(page: str, run: Callable[[list[str]], None] = run_command) -> str:
     """Follow a page's text in the current folder, and return it with fresh output."""
     names: dict[str, object] = {}
@@ -55,7 +62,7 @@ def follow(page: str, run: Callable[[list[str]], None] = run_command) -> str:
                 for arguments in commands(code):
                     run(arguments)
         text = re.sub(r" in \d+ s\.", " in … s.", printed.getvalue())  # the seconds depend on the machine
-        lines = "\n".join(line.rstrip() for line in text.strip("\n").splitlines())
+        lines = "\n".join(wrapped(line) for line in text.strip("\n").splitlines())
         return f"```{kind}\n{code}```\n" + (f"\n```text\n{lines}\n```\n" if block["output"] else "")
 
     return BLOCK.sub(step, page)
@@ -72,7 +79,7 @@ def main() -> None:
     pages = [page.resolve() for page in options.page or PAGES]
     options.output.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(options.survey, options.output / SURVEY)
-    os.environ["COLUMNS"] = "100"
+    os.environ["COLUMNS"] = str(WIDTH)
     with contextlib.chdir(options.output):
         for page in pages:
             page.write_text(follow(page.read_text(encoding="utf-8")), encoding="utf-8")
