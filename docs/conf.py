@@ -53,7 +53,8 @@ def unlink_outside_pages(app, name, source):
 
 def write_mathml(translator, node):
     """Browsers typeset MathML by themselves, whereas Sphinx's default fetches MathJax from the web."""
-    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    tex = node.astext().replace(r"\log ", r"\log\,").replace(r"\sim", r"\;\sim\;")  # else they touch
+    translator.body.append(tex2mathml(tex, as_block=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
 
 
