@@ -102,7 +102,7 @@ def release(run: Run, options: argparse.Namespace) -> None:
     }
     for model in options.models:
         for label, root in roots.items():
-            run.command(f"{label}, to compile", model, 0, "--draws", "4", "--chains", "1", **root)
+            run.command(f"{label}, to compile", model, 0, "--draws", "10", "--chains", "1", **root)
         seeds = range(options.seeds if model == MODEL else 1)
         pairs = [[run.command(label, model, seed, **root) for label, root in roots.items()] for seed in seeds]
         if failed := [fit["failed"] for pair in pairs for fit in pair if "failed" in fit]:
