@@ -1,8 +1,8 @@
 """Regenerate the manual's figures, in docs/figures.
 
-    python scripts/make_figures.py [--fit DIR] [--calibration DIR] [--only-graphs]
+    python scripts/make_figures.py [--calibration DIR] [--only-graphs]
 
-The fit and the calibration runs are made where their folders don't hold them yet, which takes half an hour.
+The calibration runs are made if their folder doesn't hold them yet, which takes half an hour.
 The models' graphs need Graphviz's `dot`, and the Python package graphviz.
 """
 
@@ -15,12 +15,10 @@ from runpy import run_path
 import pymc as pm
 
 import bayes_fertility as bf
-from bayes_fertility.output.plots.counterfactuals import plot_changes
 from bayes_fertility.output.plots.style import save
 
 SCRIPTS = Path(__file__).resolve().parent
 FIGURES = SCRIPTS.parent / "docs" / "figures"
-SCENARIOS = ["no-spacing-response", "no-fertility-response", "no-scarring", "spacing-24"]
 
 
 def draw_graphs() -> None:
@@ -34,7 +32,6 @@ def draw_graphs() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fit", type=Path, default=Path("out/bhalotra-van-soest"))
     parser.add_argument("--calibration", type=Path, default=Path("out/calibration"))
     parser.add_argument("--only-graphs", action="store_true")
     options = parser.parse_args()
@@ -42,10 +39,6 @@ def main() -> None:
     if options.only_graphs:
         return
     save(bf.fit("lambert-rossi-cox", method="ml").plot(), FIGURES / "effects.png")
-    done = (options.fit / "fit.nc").exists()
-    fit = bf.load_fit(options.fit) if done else bf.fit("bhalotra-van-soest", output=options.fit)
-    chosen = {name: fit.spec.scenarios[name] for name in SCENARIOS}
-    save(plot_changes(bf.counterfactual(fit, scenarios=chosen)), FIGURES / "scenarios.png")
     figure = ["--figure", FIGURES / "calibration.png"]
     subprocess.run(
         [sys.executable, SCRIPTS / "calibration.py", "-o", options.calibration, *figure], check=True
