@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 
 _BY_ORDER = ("mortality", "mean_interval", "births_share", "survivors_share")
 _HIGHEST_ORDER = 10
-_PUBLISHED_MARK = {"marker": "x", "color": PUBLISHED, "linestyle": "none", "label": "published", "zorder": 4}
+_PUBLISHED_MARK: dict = {
+    "marker": "x",
+    "color": PUBLISHED,
+    "linestyle": "none",
+    "label": "published",
+    "zorder": 4,
+}
 
 
 def _label(result: "Counterfactuals", scenario: str, width: int) -> str:
@@ -84,7 +90,11 @@ def plot_by_order(result: "Counterfactuals") -> Figure:
             for number, name in enumerate(others):
                 own = rows[rows["scenario"] == name]
                 turn, colour = divmod(number, len(PALETTE) - 1)
-                look = {"color": PALETTE[colour], "linestyle": ("-", "--", ":")[turn % 3], "linewidth": 1}
+                look: dict = {
+                    "color": PALETTE[colour],
+                    "linestyle": ("-", "--", ":")[turn % 3],
+                    "linewidth": 1,
+                }
                 axes.plot(own["order"], own["level"], label=_label(result, name, 30), **look)
             if usual["published"].notna().any():
                 axes.plot(
