@@ -65,7 +65,7 @@ def _changes(axes: Axes, rows: "pd.DataFrame") -> None:
     axes.hlines(positions, rows["lower"], rows["upper"], color=OURS)
     axes.plot(rows["change_percent"], positions, "o", color=OURS, markersize=4.5, label=label)
     if rows["published"].notna().any():
-        axes.plot(rows["published"], positions, **_PUBLISHED_MARK)  # type: ignore[arg-type]
+        axes.plot(rows["published"], positions, **_PUBLISHED_MARK)
     axes.set_xlabel("change (%)")
     axes.grid(axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -97,9 +97,8 @@ def plot_by_order(result: "Counterfactuals") -> Figure:
                 }
                 axes.plot(own["order"], own["level"], label=_label(result, name, 30), **look)
             if usual["published"].notna().any():
-                axes.plot(
-                    usual["order"], usual["published"], **_PUBLISHED_MARK | {"label": "published benchmark"}
-                )
+                look = _PUBLISHED_MARK | {"label": "published benchmark"}
+                axes.plot(usual["order"], usual["published"], **look)
             axes.set_title(result.outcomes[outcome])
             axes.set_xlabel(outcome.removesuffix("_share") if outcome.endswith("_share") else "birth order")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
