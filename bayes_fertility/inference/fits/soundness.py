@@ -22,13 +22,22 @@ def past_the_limit(point: pd.Series) -> list[Key]:
     ]
 
 
+def stretched_by_loadings(keys: list[Key]) -> list[Key]:
+    """The coefficients of an equation whose loadings are among ``keys``.
+
+    They grow with those loadings, so the likelihood is flat in both. But the loadings have bounds.
+    """
+    return [key for key in keys if any(term.startswith(f"loading({key[0]},") for _, term in keys)]
+
+
 def faults_of_an_old_fit(point: pd.Series, notices: Iterable[str]) -> list[str]:
     """Release 0.1.0 called these converged, and kept at most a notice of them."""
     faults = [f"{': '.join(key)} has run away, to {point[key]:.3g}." for key in past_the_limit(point)]
+    finite = stretched_by_loadings(list(point.index))
     coefficients = [
         ": ".join(key)
         for key in point.index
-        if key[0] not in LEVELS and not re.match("frailty_variance|kappa|theta", key[1])
+        if key[0] not in LEVELS and key not in finite and not re.match("frailty_variance|kappa|theta", key[1])
     ]
     for text in notices:
         if text.startswith(_OLD_QUADRATURE):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_fertility.families.likelihood import Likelihood
-from bayes_fertility.inference.fits.soundness import LIMIT, past_the_limit
+from bayes_fertility.inference.fits.soundness import LIMIT, past_the_limit, stretched_by_loadings
 from bayes_fertility.inference.ml.coordinates import MAX_LOADING, Coordinates
 from bayes_fertility.inference.ml.laplace import Laplace
 from bayes_fertility.inference.ml.optimise import inverse_root, optimise
@@ -207,7 +207,8 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     held = [key for key in _at_a_bound(likelihood, estimate) if key in flat]
     for key in held:  # its log or logit is at infinity, where a normal draw could be anything
         sampled[key] = estimate[key]
-    unbounded = [key for key in flat if key in likelihood.layout.direct_keys and key not in held]
+    finite = held + stretched_by_loadings(flat)
+    unbounded = [key for key in flat if key in likelihood.layout.direct_keys and key not in finite]
     return Maximum(
         estimate,
         pd.Series(np.linalg.norm(jacobian @ root, axis=1), index=estimate.index),

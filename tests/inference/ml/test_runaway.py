@@ -8,6 +8,7 @@ import pytest
 
 import bayes_fertility as bf
 from bayes_fertility.cli import main
+from bayes_fertility.inference.fits.soundness import stretched_by_loadings
 from bayes_fertility.inference.ml import maximum
 from tests.families.small import small_births, small_spec
 
@@ -90,3 +91,10 @@ def test_a_quadrature_that_fails_has_not_converged(monkeypatch):
     monkeypatch.setattr(maximum, "_MOST_REFINEMENTS", 0)
     fit = bf.fit(spec, births, method="ml", draws=10, progress=False)
     assert not fit.converged and "The quadrature errs" in fit.verdict and "mother: sd(" in fit.verdict
+
+
+def test_coefficients_that_are_flat_only_with_their_bounded_loadings_are_finite():
+    first, later = ("first_mortality", "female"), ("mortality", "female")
+    loading = ("mother", "loading(first_mortality,interval)")
+    assert stretched_by_loadings([first, later, loading]) == [first]
+    assert stretched_by_loadings([first, later]) == []
