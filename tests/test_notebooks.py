@@ -8,7 +8,7 @@ nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbfor
 
 from scripts.run_notebooks import NOTEBOOKS, ROOT, code_cells, digest, execute, faults  # noqa: E402
 
-QUICK = "MOTHERS, DRAWS, REPLICATES = 200, 50, 10"
+QUICK = "MOTHERS, DRAWS, REPLICATES = 200, 50, 20"
 
 
 def read(path: Path):
