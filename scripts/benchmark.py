@@ -117,7 +117,9 @@ def release(run: Run, options: argparse.Namespace) -> None:
 
 
 def samplers(run: Run, options: argparse.Namespace) -> None:
-    ours, nutpie = run.command("now", MODEL), run.command("nutpie", MODEL, 0, "--sampler", "nutpie")
+    """nutpie makes only its first run of 500 draws, so its time is a lower bound unless that converges."""
+    ours = run.command("now", MODEL)
+    nutpie = run.command("nutpie", MODEL, 0, "--sampler", "nutpie", "--draws", "500")
     run.agreement("Our sampler and nutpie", ours, nutpie)
     run.ratio(
         "nutpie on our model, time over ours", nutpie, ours, "seconds", "under 1.5 makes it the default"
