@@ -21,7 +21,7 @@ from bayes_fertility.numerics import in_processes
 
 Kept = TypeVar("Kept")
 Keep = Callable[[Point, Statistics], Kept]
-Tuning = Callable[[Statistics, int], float]  # the next step, from a draw and the number of draws before it
+NextStep = Callable[[Statistics, int], float]  # the next step, from a draw and the number of draws before it
 
 _CYCLE = 3  # of so many draws one runs to its U-turn, for the skewed directions; the others turn a quarter
 _STRETCH_SECONDS = 2.0  # between two reports of progress
@@ -57,7 +57,9 @@ class Chains:
         )
         self.preconditioner, self.centres = preconditioner, middles * self.apart
 
-    def advance(self, draws: int, keep: Keep[Kept], tune: Tuning | None = None) -> Iterator[list[list[Kept]]]:
+    def advance(
+        self, draws: int, keep: Keep[Kept], tune: NextStep | None = None
+    ) -> Iterator[list[list[Kept]]]:
         """For each stretch, by chain: what ``keep`` makes of each draw."""
         first, end = self.moves, self.moves + draws
         while self.moves < end:
@@ -70,7 +72,7 @@ class Chains:
             yield list(kept)
 
     def _run(
-        self, moves: range, first: int, keep: Keep[Kept], tune: Tuning | None, chain: int
+        self, moves: range, first: int, keep: Keep[Kept], tune: NextStep | None, chain: int
     ) -> tuple[np.ndarray, float, list[Kept]]:
         centre, step, kept = self.centres[chain], float(self.steps[chain]), []
 
