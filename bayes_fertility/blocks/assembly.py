@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_fertility.blocks.coefficients import Coefficients
 from bayes_fertility.blocks.effects import ClusterEffects, MotherEffects
-from bayes_fertility.blocks.ops import vector_of
+from bayes_fertility.blocks.ops import rows_of, vector_of
 from bayes_fertility.blocks.parameters import Parameter
 from bayes_fertility.blocks.sample import Sample
 from bayes_fertility.errors import SpecError, suggest
@@ -36,5 +36,5 @@ def arguments_of(sample: Sample, extend: Extension | None = None) -> dict[str, A
         if name not in sample.x:
             raise SpecError(f'extend: "{name}" is not an equation; {suggest(name, sample.x)}')
         per_mother = vector_of(values, len(sample.mothers), f"extend: the term for {name}")
-        arguments[name] = arguments[name] + per_mother[sample.mother_index[name]]
+        arguments[name] = arguments[name] + rows_of(per_mother, sample.mother_index[name])
     return arguments | {"mother": mother}

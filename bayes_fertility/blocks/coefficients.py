@@ -56,6 +56,16 @@ def Coefficients(
     -------
     TensorVariable
         A vector with the dimension ``NAME_term``.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> spec = {"family": "duration", "equations": {"interval": "died + mother_age"}}
+    >>> sample = bf.prepare(spec, bf.simulate("van-soest-saha", mothers=300))
+    >>> with pm.Model(coords=sample.coords) as model:
+    ...     beta = bf.blocks.Coefficients("interval", sample)
+    >>> model.coords["interval_term"]
+    ('Intercept', 'died', 'mother_age')
     """
     sample.require_equation(name)
     if sigma is not None and not sigma > 0:

@@ -11,7 +11,7 @@ from pymc.exceptions import NotConstantValueError
 from pymc.pytensorf import constant_fold
 
 from bayes_fertility.blocks.effects import MotherEffects
-from bayes_fertility.blocks.ops import LogLikelihood, vector_of
+from bayes_fertility.blocks.ops import LogLikelihood, rows_of, vector_of
 from bayes_fertility.blocks.sample import FACTOR_DIM, MOTHER_DIM, Sample
 from bayes_fertility.errors import InputError, SpecError
 from bayes_fertility.families.base import Kernel, Problem
@@ -63,7 +63,9 @@ class Arguments:
         """The predictors with each mother's ``effects`` (equations with effects, mothers) added."""
         rows = problem.effects.rows
         return {
-            name: eta + effects[rows.index(name)][problem.equations[name].mother] if name in rows else eta
+            name: eta + rows_of(effects[rows.index(name)], problem.equations[name].mother)
+            if name in rows
+            else eta
             for name, eta in self.eta.items()
         }
 
@@ -174,7 +176,7 @@ class PerMother(pm.CustomDist):
         other, (*eta, scalars, loadings) = cls.rearranged(sample.problem, values), parameters
         if other.rows is not None:
             padded = [pt.concatenate([each, [cls.CERTAIN]]) for each in eta]
-            eta = [each[other.rows[name]] for name, each in zip(sample.x, padded, strict=True)]
+            eta = [rows_of(each, other.rows[name]) for name, each in zip(sample.x, padded, strict=True)]
         per_mother = LogLikelihood(sample, other.kernel)(*eta, scalars, loadings, np.ones(len(values)))[0]
         return per_mother if other.mothers is None else per_mother[other.mothers]
 

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy.special import betaln
 
 from bayes_fertility.blocks.correlations import from_partial, to_loadings, to_partial
-from bayes_fertility.blocks.ops import Standardise, shaped
+from bayes_fertility.blocks.ops import Standardise, rows_of, shaped
 from bayes_fertility.blocks.parameters import assemble, described, own_pieces
 from bayes_fertility.blocks.priors import CORRELATIONS, LKJ_ETA
 from bayes_fertility.blocks.sample import CLUSTER_DIM, FACTOR_DIM, Sample
@@ -264,7 +264,8 @@ class ClusterEffects(_Effects):
         sample.require_equation(equation)
         if not self.present or equation not in sample.problem.effects.rows:
             return 0.0
-        return self.effects[:, sample.problem.effects.rows.index(equation)][sample.cluster_index[equation]]
+        own = self.effects[:, sample.problem.effects.rows.index(equation)]
+        return rows_of(own, sample.cluster_index[equation])
 
 
 def _standardised(name: str, loadings: Any, sample: Sample, dims: tuple[str, str]) -> Any:

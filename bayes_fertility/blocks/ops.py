@@ -38,6 +38,11 @@ def vector_of(value: Any, size: int, what: str) -> Any:
     return shaped(pt.full(size, tensor, dtype="float64") if tensor.ndim == 0 else tensor, (size,), what)
 
 
+def rows_of(tensor: Any, index: np.ndarray) -> Any:
+    """``tensor[index]``. Given a bare array, PyTensor would look at each of its entries in Python."""
+    return tensor[pt.constant(index)]
+
+
 class Mark(TypeCastingOp):
     """The identity, with a label. Labels stay through `model.copy` and `pm.do`, and go when compiling.
 

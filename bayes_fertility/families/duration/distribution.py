@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_fertility.blocks.distribution import ABSENT, PerMother, Rearranged, Tensors, known, slots
+from bayes_fertility.blocks.ops import rows_of
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.duration.kernel.likelihood import build_kernel
 from bayes_fertility.families.duration.parts.conditional import draw_time, spell_log_likelihood
@@ -91,7 +92,7 @@ class BirthIntervals(PerMother):
         mother = problem.outcomes.mother
         row = np.full((len(problem.mothers), slots(mother).max() + 1), ABSENT)
         row[mother, slots(mother)] = np.arange(len(mother))
-        return pt.where((row >= 0)[..., None], _draw_table(problem, eta, scalars)[row], ABSENT)
+        return pt.where((row >= 0)[..., None], rows_of(_draw_table(problem, eta, scalars), row), ABSENT)
 
     @staticmethod
     def rearranged(problem: Problem, values: np.ndarray) -> Rearranged:

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_fertility.blocks.distribution import ABSENT, PerMother, Rearranged, Tensors, happened, slots
+from bayes_fertility.blocks.ops import rows_of
 from bayes_fertility.errors import InputError
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.hazards.kernel.likelihood import HazardsKernel
@@ -82,11 +83,12 @@ class SimultaneousHazards(PerMother):
         for name, rows in problem.outcomes.items():
             hazard, length = pt.exp(eta[name]), rows.survived + rows.window * (not exact)
             if (variance := scalars.get(FRAILTY_VARIANCE)) is not None:
-                hazard *= pm.Gamma.dist(1 / variance, 1 / variance, shape=len(problem.mothers))[rows.mother]
+                frailty = pm.Gamma.dist(1 / variance, 1 / variance, shape=len(problem.mothers))
+                hazard *= rows_of(frailty, rows.mother)
             wait = pm.Exponential.dist(1.0, shape=len(length)) / hazard
             survived = pt.minimum(wait if exact else pt.floor(wait), length)
             drawn = pt.stack([survived, wait < length, wait < length], axis=-1)
-            values = pt.set_subtensor(values[rows.mother, cells[name]], drawn)
+            values = pt.set_subtensor(values[pt.constant(rows.mother), pt.constant(cells[name])], drawn)
         return values
 
     @staticmethod

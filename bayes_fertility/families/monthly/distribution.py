@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_fertility.blocks.distribution import ABSENT, PerMother, Rearranged, Tensors, happened, slots
+from bayes_fertility.blocks.ops import rows_of
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.monthly.kernel.likelihood import MonthlyKernel
 from bayes_fertility.families.monthly.parts.rows import Outcomes
@@ -70,7 +71,7 @@ class MonthlyHistories(PerMother):
         shape = (problem.outcomes.women, months + children)
         events = pt.concatenate([eta["birth"], eta["mortality"]]) + pm.Logistic.dist(shape=len(cells)) > 0
         empty = pt.full(shape[0] * shape[1], ABSENT, dtype="int8")
-        return pt.set_subtensor(empty[cells], events.astype("int8")).reshape(shape)
+        return pt.set_subtensor(rows_of(empty, cells), events.astype("int8")).reshape(shape)
 
     @staticmethod
     def rearranged(problem: Problem, values: np.ndarray) -> Rearranged:

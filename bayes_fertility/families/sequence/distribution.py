@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_fertility.blocks.distribution import ABSENT, PerMother, Rearranged, Tensors
+from bayes_fertility.blocks.ops import rows_of
 from bayes_fertility.families.base import Problem
 from bayes_fertility.families.sequence.kernel.layout import arrange
 from bayes_fertility.families.sequence.parts.conditional import add_observed
@@ -102,7 +103,7 @@ class BirthHistories(PerMother):
 
         def spread(name: str) -> Any:
             """By mother and birth. A row that the equation lacks has a certain outcome."""
-            return pt.concatenate([eta[name], [PerMother.CERTAIN]])[row[name]]
+            return rows_of(pt.concatenate([eta[name], [PerMother.CERTAIN]]), row[name])
 
         is_first = np.arange(shape[1]) == 0
         error = (pm.Logistic if problem.outcomes.logit else pm.Normal).dist(0.0, 1.0, shape=shape)
