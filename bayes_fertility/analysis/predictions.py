@@ -1,7 +1,7 @@
 """Predictions of survival curves, for a given woman, a group or a mother in the data."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_fertility.analysis import simulation
 from bayes_fertility.analysis.subjects import Subject, fitted_table, groups, mother_in, settings_of, women
+from bayes_fertility.common.display import notebook_html
 from bayes_fertility.common.files import write_csv
 from bayes_fertility.common.progress import one_stage
 from bayes_fertility.errors import InputError
@@ -44,13 +45,23 @@ class Prediction:
     curves: pd.DataFrame  # who, months, survival, lower, upper: the chance of no birth yet
     notices: tuple[str, ...]
     unit: str  # of all its times
+    labels: Mapping[str, str] = field(default_factory=dict)  # for the entries of `who` and `quantity`
+
+    def worded(self) -> pd.DataFrame:
+        """The table as a person reads it: with labels, and with chances in per cent."""
+        table = self.table.replace({"who": self.labels, "quantity": self.labels})
+        table.loc[~self.table["quantity"].str.endswith("_spacing"), ["mean", "lower", "upper"]] *= 100
+        return table.rename(columns={"quantity": "what", "mean": "estimate"})
 
     def save(self, folder: Path | str) -> None:
         write_csv(self.table, Path(folder) / "predictions.csv")
         write_csv(self.curves, Path(folder) / "prediction_curves.csv")
 
     def __repr__(self) -> str:
-        return "\n".join([self.table.to_string(index=False, float_format="{:.3f}".format), *self.notices])
+        return "\n".join([self.worded().to_string(index=False, float_format="{:.1f}".format), *self.notices])
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Predictions, with 95% intervals", self.notices, {"": self.worded()})
 
 
 @one_stage("Predicting")
@@ -151,7 +162,15 @@ def predict(
         notices.append("The fit has not converged, so these predictions can't be relied on.")
     table = pd.DataFrame(rows, columns=["who", "quantity", "mean", "lower", "upper"])
     unit = fit.spec.time_unit
-    return Prediction(table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit)
+    labels = {subject.name: subject.label for subject in subjects} | {
+        "expected_spacing": f"Mean time to the next birth ({unit})",
+        "median_spacing": f"Median time to the next birth ({unit})",
+        f"birth_within_{within:g}": f"Has a birth within {within:g} {unit} (%)",
+        "stopping": "Has no more children (%)",
+    }
+    return Prediction(
+        table, pd.concat(curves, ignore_index=True), tuple(dict.fromkeys(notices)), unit, labels
+    )
 
 
 def _last_birth(fit: Fit) -> float:

@@ -27,7 +27,8 @@ Setting = dict[str, Any]
 
 @dataclass(frozen=True)
 class Subject:
-    name: str
+    name: str  # as in predictions.csv
+    label: str
     frame: pd.DataFrame  # covariates, a row for each kind of spell that she or the group has
     shares: np.ndarray = field(default_factory=lambda: np.ones(1))
     waited: float = 0.0
@@ -85,6 +86,10 @@ def _named(*parts: str, setting: Setting) -> str:
     )
 
 
+def _worded(fit: Fit, *parts: str, setting: Setting) -> str:
+    return "; ".join([*filter(None, parts), *(fit.labels.setting(*each) for each in setting.items())])
+
+
 def _with(fit: Fit, frame: pd.DataFrame, setting: Setting, added: AddedTerms) -> pd.DataFrame:
     """The rows with the values set. A covariate that is newly switched on gets its usual date."""
     if reason := added.obstacle(frame, setting):
@@ -114,9 +119,8 @@ def women(fit: Fit, settings: list[Setting], averaged: bool = True) -> list[Subj
         assumed = tuple(_assumed(name, term, frame, averaged) for name, term in added.terms.items())
         for term in added.terms.values() if averaged else ():
             frame, shares = _over_units(term, frame, shares)
-        subjects.append(
-            Subject(_named(setting=setting) or "median woman", frame, shares, notices=notices + assumed)
-        )
+        name, label = _named(setting=setting) or "median woman", _worded(fit, setting=setting)
+        subjects.append(Subject(name, label or "The median woman", frame, shares, notices=notices + assumed))
     return subjects
 
 
@@ -171,18 +175,19 @@ def groups(
     table = table[np.broadcast_to(condition.evaluate(table) == 1, len(table)) & (table["weight"] > 0)]
     if table.empty:
         raise InputError(f"{data.source}: none of the fitted spells has {where}. Change that condition.")
-    parts = {"": table}
-    if by:
-        parts = {f"{by}={level_name(value)}": part for value, part in table.groupby(by, observed=True)}
+    parts = [({by: value}, part) for value, part in table.groupby(by, observed=True)] if by else [({}, table)]
     _require_few(len(parts) * len(settings))
     subjects, columns = [], list(fit.tables["typical"])
     columns += ["mother"] * any("mother" in term.keys for term in added.terms.values())
-    for (name, part), setting in product(parts.items(), settings):
+    for (group, part), setting in product(parts, settings):
         frame = _with(fit, part[columns], setting, added).assign(_=0)
         kinds = frame.groupby(list(frame), observed=True, dropna=False, sort=False).ngroup().to_numpy()
         first = np.unique(kinds, return_index=True)[1]
-        label = _named(where or "", name, setting=setting)
-        subjects.append(Subject(label, frame.iloc[first], np.bincount(kinds, part["weight"])))
+        name = _named(where or "", _named(setting=group), setting=setting)
+        label = _worded(
+            fit, fit.labels.name(condition) if where else "", _worded(fit, setting=group), setting=setting
+        )
+        subjects.append(Subject(name, label, frame.iloc[first], np.bincount(kinds, part["weight"])))
     return subjects
 
 
@@ -206,4 +211,12 @@ def mother_in(
     if not fit.spec.effects.mother:
         notices.append("The model has no mother effects, so her earlier spells don't change the prediction.")
     known = {"waited": waited, "history": history, "cluster": last.get("cluster"), "notices": tuple(notices)}
-    return [Subject(_named(name, setting=s), _with(fit, hers.iloc[-1:], s, added), **known) for s in settings]
+    return [
+        Subject(
+            _named(name, setting=s),
+            _worded(fit, f"M{name[1:]}", setting=s),
+            _with(fit, hers.iloc[-1:], s, added),
+            **known,
+        )
+        for s in settings
+    ]

@@ -72,11 +72,15 @@ def complain(text: str) -> None:
     Console(stderr=True).print(_text(text, "red"), soft_wrap=True)
 
 
-def show_table(table: "pd.DataFrame", title: str = "") -> None:
+def show_table(table: "pd.DataFrame", title: str = "", decimals: int | None = None) -> None:
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, column in table.items():
         numeric = column.dtype.kind in "iuf"
         shown.add_column(_text(str(name)), justify="right" if numeric else "left", overflow="fold")
+    if decimals is not None:
+        table = table.assign(
+            **table.select_dtypes("float").map(f"{{:.{decimals}f}}".format, na_action="ignore")
+        )
     for row in table.itertuples(index=False):
         shown.add_row(*(_text(cell(value)) for value in row))
     if title:

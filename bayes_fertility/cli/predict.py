@@ -67,15 +67,18 @@ def predict(
         horizon=horizon,
         effects=cast(Literal["new", "zero"], effects),
     )
-    for who, rows in prediction.table.groupby("who", sort=False):
-        show_table(rows.drop(columns="who"), str(who))
-    say(f"Spacings are in {prediction.unit} since the last birth, given another. Intervals are central 95%.")
+    for who, rows in prediction.worded().groupby(prediction.table["who"], sort=False):
+        show_table(rows.drop(columns="who"), prediction.labels[str(who)], decimals=1)
+    say("Times run from the last birth, for those who have another. The bounds are those of 95% intervals.")
     for text in prediction.notices:
         notice(text)
     output = output or (folder.parent if folder.is_file() else folder)
     with adding_to(output, r"predictions\.(csv|png)|prediction_curves\.csv", overwrite):
         prediction.save(output)
-        save(plot_survival(prediction.curves, prediction.unit), output / "predictions.png")
+        save(
+            plot_survival(prediction.curves.replace({"who": prediction.labels}), prediction.unit),
+            output / "predictions.png",
+        )
     say(f"Wrote predictions.csv, prediction_curves.csv and predictions.png in {output}.")
 
 

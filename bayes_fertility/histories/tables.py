@@ -65,7 +65,7 @@ class _Table:
 
     def _repr_html_(self) -> str:
         """Columns and counts, but no rows: a survey's are licensed, and notebooks get shared."""
-        lines = [f"Simulated from the published estimates of {self.twin_of}."] * bool(self.twin_of)
+        lines = [f"Simulated from the model {self.twin_of}."] * bool(self.twin_of)
         lines += [f"Women excluded ({reason}): {count:,}." for reason, count in self.dropped.items()]
         table = self.table.drop(columns=[FILE_ROW, "mother"], errors="ignore")
         columns = pd.DataFrame({"known": table.count(), "distinct": table.nunique()})

@@ -4,6 +4,11 @@ from typing import Any
 
 from bayes_fertility.families.base import Problem
 from bayes_fertility.spec.formula import level_name
+from bayes_fertility.spec.labels.terms import Labels
+
+
+def labels_of(problem: Problem) -> Labels:
+    return Labels(problem.spec, coding_of(problem))
 
 
 def coding_of(problem: Problem) -> dict[str, Any]:

@@ -192,8 +192,9 @@ class Contrasts:
 
     def _on(self, factor: Factor) -> str:
         labels, (expression, level) = self._labels, factor
-        value = labels.state(expression, True) if level is None else labels.level(expression, level)
-        return f"{labels.name(expression)}: {value}"
+        if level is None:
+            return labels.state(expression, True)
+        return f"{labels.name(expression)}: {labels.level(expression, level)}"
 
     def _off(self, factors: list[Factor]) -> list[str]:
         """Where all of these are 0. Hinges in one variable are 0 together over one range of it."""
@@ -203,7 +204,8 @@ class Contrasts:
             if level is not None and not factor.knots:
                 value = labels.reference(self._equation, factor) or "its reference"
             elif self._is_dummy(factor):
-                value = labels.state(factor, False)
+                words.append(labels.state(factor, False))
+                continue
             elif span := zero_range(factor):
                 (name,) = factor.variables
                 low, high = ranges.get(name, span)

@@ -161,3 +161,12 @@ def test_the_command_works_from_a_saved_fit(fit, tmp_path, capsys):
     expected = predict(fit, {"faith": ["a", "b $x$"], "x": 9}).table
     assert saved["mean"].to_numpy() == pytest.approx(expected["mean"].to_numpy(), rel=1e-5)
     assert (tmp_path / "fit" / "predictions.png").stat().st_size > 10_000
+
+
+def test_a_reader_sees_labels_and_per_cent_while_the_table_keeps_its_keys(fit):
+    prediction = predict(fit, {"faith": "a"})
+    shown = prediction.worded().set_index("what")
+    assert set(shown["who"]) == {"Faith: a"} and set(prediction.table["who"]) == {"faith=a"}
+    assert shown.loc["Has no more children (%)", "estimate"] == 100 * means(prediction)["stopping"]
+    assert shown["estimate"]["Median time to the next birth (months)"] == means(prediction)["median_spacing"]
+    assert "Has no more children" in repr(prediction) and "Faith: a" in prediction._repr_html_()

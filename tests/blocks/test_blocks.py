@@ -11,7 +11,7 @@ import bayes_fertility as bf
 from bayes_fertility.blocks.transforms import RayleighQuantile
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.interpreter import Program
-from bayes_fertility.inference.sampling.preconditioner import find_start
+from bayes_fertility.inference.sampling.start import find_start
 from bayes_fertility.spec.parameters import key_index
 from tests.inference.samples import differences, mixed_log_likelihood, mixed_spec, mixed_table, sequence_case
 
@@ -146,7 +146,7 @@ def test_integrating_the_standardised_clusters_gives_the_exact_marginal_likeliho
     density = Density(
         bf.build_model(mixed_spec(), table.assign(weight=weights[table["cluster"]]), weighted=weighted)
     )
-    density, position = density.restandardised(density.start)
+    density, position = density.restandardised(density.start), density.start
     grid, above = np.linspace(-8, 8, 33), density.record(position).log_priors.sum()
     values = [[density(np.append(position[:-2], [a, b]))[0] for a in grid] for b in grid]
     jacobians = [density.model.logp(density.above, jacobian=j) for j in (True, False)]
@@ -157,8 +157,9 @@ def test_integrating_the_standardised_clusters_gives_the_exact_marginal_likeliho
     assert integrate.trapezoid(integrate.trapezoid(ratio, grid), grid) == pytest.approx(1, abs=1e-4)
 
 
-def test_the_preconditioner_makes_the_curvature_at_the_mode_the_identity():
+def test_the_preconditioner_makes_the_curvature_where_it_is_fitted_the_identity():
     density, preconditioner = find_start(Density(bf.build_model(mixed_spec(), mixed_table())))
+    preconditioner = preconditioner.refitted(density, preconditioner.centre[None])
     zero = np.zeros(len(preconditioner.centre))
     hessian = differences(lambda y: preconditioner.evaluate(density, y)[1], zero)
     np.testing.assert_allclose(-hessian, np.eye(len(zero)), atol=0.05)

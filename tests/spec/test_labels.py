@@ -115,3 +115,18 @@ def test_the_spec_outranks_the_file_which_outranks_the_rule_even_after_saving(tm
         "q4[T.Muslim]": "Religion: Muslim (vs Hindu)",
         "urban": "Urban",  # the reader has turned its codes round
     }
+
+
+def test_a_message_gives_the_label_and_then_the_key():
+    keys = [("interval", "previous_died"), ("spread", "value")]
+    assert Labels(own_spec("previous_died")).listed(keys) == (
+        "Previous child died [interval: previous_died]; spread"
+    )
+
+
+def test_a_condition_is_worded_by_its_own_values():
+    condition, values = "I(order > 3)", {"0": "up to the third birth", "1": "from the fourth"}
+    labels = Labels(own_spec(f"{condition} * urban", labels={condition: {"label": "Late", "values": values}}))
+    assert labels.term("interval", f"{condition}:urban") == "Late × Urban"
+    assert [labels.state(Expression(condition), on) for on in (False, True)] == [*values.values()]
+    assert labels.state(Expression("urban"), False) == "Urban: no"

@@ -17,6 +17,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayes_fertility.blocks.parameters import variable_name
 from bayes_fertility.blocks.sample import CLUSTER_DIM, MOTHER_DIM, Tuning
+from bayes_fertility.blocks.transforms import ClusterStandardised
 from bayes_fertility.families.base import Inputs, Kernel
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.added_terms import Residuals, find_added
@@ -27,7 +28,6 @@ from bayes_fertility.inference.sampling.interpreter import Program, simplified
 from bayes_fertility.inference.sampling.traces import Output
 
 _PROBES = 3  # points at which the model is compared with its spec
-_HELD_SD = 0.3
 _MANY = 1000  # a user's variable with more entries is taken for effects, and gets no dense preconditioner
 
 
@@ -37,7 +37,7 @@ class Recorded:
 
     values: np.ndarray  # the outputs, end to end
     log_priors: np.ndarray  # of each variable above the effects
-    cluster_effects: np.ndarray
+    cluster_effects: np.ndarray  # cluster by cluster
     added: np.ndarray  # the parts of the added terms, end to end
     per_mother: np.ndarray  # her log-likelihood, if the model's changes make it impossible to rebuild later
 
@@ -99,7 +99,7 @@ class Density:
         self.hyperparameters = np.concatenate(
             [np.full(starts[rv].size, rv in parents and rv in plain) for rv in self.variables]
         )
-        self._plain, self._held = [rv for rv in plain if rv in self.above], False
+        self._plain = [rv for rv in plain if rv in self.above]
         self._inspect(dims)
 
     def _inspect(self, dims: dict[str, tuple]) -> None:
@@ -156,21 +156,30 @@ class Density:
         other.tuning = replace(self.tuning, **changes)
         return other
 
-    def restandardised(self, position: np.ndarray) -> tuple[Self, np.ndarray]:
-        """With the clusters standardised about their modes; and ``position`` with them at those modes."""
+    def restandardised(self, position: np.ndarray) -> Self:
+        """The same posterior, with the clusters standardised about their modes at ``position``."""
         if self.tuning.clusters is None:
-            return self, position
+            return self
         state, predictors = self._state_and_predictors(position)
         likelihood = self.likelihood
         if self.added or self.varying:
             likelihood = likelihood.with_offsets(self.anatomy.residuals(state, predictors))
-        moved = position.copy()
-        for rv, (where, _) in zip(self.variables, self._pieces, strict=True):
-            if CLUSTER_DIM in self.model.named_vars_to_dims.get(rv.name, ()) and hasattr(
-                rv.owner.op, "prior_rows"
-            ):
-                moved[where] = 0.0
-        return self.with_tuning(clusters=self._approximation(likelihood, self.anatomy.vector(state))), moved
+        return self.with_tuning(clusters=self._approximation(likelihood, self.anatomy.vector(state)))
+
+    @cached_property
+    def clusters(self) -> tuple[slice, tuple[int, ...]] | None:
+        """Where a position has the standardised clusters, if it has, and their shape."""
+        for rv, piece in zip(self.variables, self._pieces, strict=True):
+            if isinstance(self.model.rvs_to_transforms[rv], ClusterStandardised):
+                return piece
+        return None
+
+    def with_clusters(self, position: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """``position``, with the standardised clusters of the ``other``."""
+        position = position.copy()
+        if self.clusters:
+            position[self.clusters[0]] = other[self.clusters[0]]
+        return position
 
     def _approximation(self, likelihood: Likelihood, vector: np.ndarray) -> Any:
         if not (self.marginal and likelihood.clusters):
@@ -178,19 +187,8 @@ class Density:
         return approximate(likelihood, vector, Laplace(likelihood).effects(vector, tolerance=1e-2))
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        if not self._held:
-            value, *gradients = self._run(self._density, position)
-            return float(value), np.concatenate(gradients, axis=None)
-        value, *gradients = self._run(self._density, np.where(self.hyperparameters, self.start, position))
-        away = self.hyperparameters * (position - self.start) / _HELD_SD
-        gradient = np.where(self.hyperparameters, -away / _HELD_SD, np.concatenate(gradients, axis=None))
-        return float(value - away @ away / 2), gradient
-
-    def holding_hyperparameters(self) -> Self:
-        """A density that has a mode to start from: that of a centred hierarchy is at an sd of zero."""
-        other = copy.copy(self)
-        other._held = bool(self.hyperparameters.any())
-        return other
+        value, *gradients = self._run(self._density, position)
+        return float(value), np.concatenate(gradients, axis=None)
 
     def from_priors(self, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """``position``, with the variables that no block made drawn from their priors, where they can be."""
@@ -232,7 +230,7 @@ class Density:
             *(v for v, shown in zip(users, self._shown, strict=True) if shown),
         ]
         small = [
-            a.astype(np.float32) for a in (state.cluster_effects.ravel(), np.concatenate(added), per_mother)
+            a.astype(np.float32) for a in (state.cluster_effects.T.ravel(), np.concatenate(added), per_mother)
         ]
         return Recorded(np.concatenate(values, axis=None), log_priors, *small)
 

@@ -14,6 +14,7 @@ from bayes_fertility.families.added import AddedTerms
 from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.changes import changes_of
+from bayes_fertility.inference.coding import labels_of
 from bayes_fertility.inference.estimates import Estimation
 from bayes_fertility.inference.ml import maximum
 from bayes_fertility.inference.sampling import convergence
@@ -25,6 +26,7 @@ from bayes_fertility.inference.sampling.traces import Checkpoint, Output, Trace,
 from bayes_fertility.inference.settings import MAX_DRAWS, PRIOR_DRAWS, Settings
 from bayes_fertility.inference.survey import design_correction, score_variance
 from bayes_fertility.inference.timing import Stopwatch
+from bayes_fertility.spec.labels.terms import Labels
 from bayes_fertility.spec.parameters import key_index
 
 
@@ -87,7 +89,7 @@ def by_nuts(
     if "prior" not in idata.children:
         notices.append("A prior of this model can't be drawn from, so the fit has no `prior` group.")
     table["apart"] = convergence.in_different_modes(values[..., density.varies])
-    failures = _failures(table, trace, sizing.error, settings)
+    failures = _failures(table, trace, sizing.error, settings, labels_of(likelihood.problem))
     per_mother = np.concatenate(trace.arrays["per_mother"]) if trace.arrays["per_mother"].size else None
     return Estimation(idata, summary, run, failures, notices, per_mother, anatomy.priors(of_spec))
 
@@ -163,16 +165,14 @@ def _correct_for_design(
     )
 
 
-def _names(keys: list[tuple[str, str]]) -> str:
-    return some_of([": ".join(key) for key in keys])
-
-
-def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, settings: Settings) -> list[str]:
+def _failures(
+    summary: pd.DataFrame, trace: Trace, quadrature_error: float, settings: Settings, labels: Labels
+) -> list[str]:
     failures = []
     slow = summary[convergence.failing(summary)].assign(ess=convergence.least_ess).sort_values("ess")
     if slow["apart"].any() and len(trace) >= MIN_DRAWS:
         failures.append(
-            f"The chains are in different modes of {_names(list(slow.index[slow['apart']]))} (R-hat up to "
+            f"The chains are in different modes of {labels.listed(slow.index[slow['apart']])} (R-hat up to "
             f"{slow['r_hat'].max():.2f}), and don't cross between them, so the summary mixes the modes in "
             "arbitrary shares. Look at each chain, and choose between the modes with a prior or a constraint."
         )
@@ -188,9 +188,8 @@ def _failures(summary: pd.DataFrame, trace: Trace, quadrature_error: float, sett
             )
         failures.append(
             f"R-hat is above {convergence.MAX_R_HAT} (at worst {slow['r_hat'].max():.3f}) or bulk or tail "
-            "ESS below "
-            f"{convergence.MIN_ESS} (at worst {slow['ess'].min():.0f}) for "
-            f"{_names(list(slow.index))}. {remedy}"
+            f"ESS below {convergence.MIN_ESS} (at worst {slow['ess'].min():.0f}) for "
+            f"{labels.listed(slow.index)}. {remedy}"
         )
     if trace.divergences:
         failures.append(

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_fertility.inference.ml.optimise import optimise
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.preconditioner import Preconditioner
+from bayes_fertility.inference.sampling.start import held
 from bayes_fertility.numerics import in_processes
 
 SCOUTS = 4
@@ -23,10 +24,10 @@ def find_modes(
 ) -> list[np.ndarray]:
     """The modes that dispersed starts climb to, in the preconditioner's coordinates, the highest first.
 
-    A scout draws the user's own variables from their priors, and scatters the rest widely about the centre,
-    which is a mode.
+    A scout draws the user's own variables from their priors, and scatters the rest widely about the centre.
+    The modes are measured from the one that is next to the centre.
     """
-    target, count = partial(preconditioner.evaluate, density), density.globals
+    target, count = partial(preconditioner.evaluate, held(density)), density.globals
     rng, starts = np.random.default_rng([seed, 0, 1]), []
     for _ in range(SCOUTS + _MORE_SCOUTS * bool(density.anatomy.users_variables)):
         y = np.zeros(len(preconditioner.centre))
@@ -41,10 +42,8 @@ def find_modes(
         value, gradient = target(end)
         return value if np.abs(gradient).max() < 1 else -np.inf, end
 
-    centre = np.zeros(len(preconditioner.centre))
-    ends = sorted(
-        [(target(centre)[0], centre), *in_processes(climb, starts, processes)], key=lambda end: -end[0]
-    )
+    home = optimise(target, np.zeros(len(preconditioner.centre)), tolerance=0.3, steps=_STEPS)
+    ends = sorted([(target(home)[0], home), *in_processes(climb, starts, processes)], key=lambda end: -end[0])
 
     def are_apart(value: float, a: np.ndarray, b: np.ndarray) -> bool:
         between = (a + share * (b - a) for share in (0.5, 0.25, 0.75, 0.1, 0.9, 0.02, 0.98))
@@ -56,4 +55,4 @@ def find_modes(
     for value, end in ends:
         if value > ends[0][0] - _NEGLIGIBLE and all(are_apart(value, end, mode) for mode in modes):
             modes.append(end)
-    return modes
+    return [(mode - home) * are_apart(min(target(mode)[0], target(home)[0]), mode, home) for mode in modes]

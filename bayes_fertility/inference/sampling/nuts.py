@@ -41,18 +41,17 @@ class Sampler:
         self._settings, self._progress, self._checkpoint = settings, progress, checkpoint
         self._chains, self._sizing = warm_up(density, settings, progress)
         self._trace, self._discarded, self._next_save = Trace(), 0, 0.0
-        self._monitor = ConvergenceMonitor()
+        self._monitor, self._cap = ConvergenceMonitor(), settings.draws or MAX_DRAWS
         if checkpoint and (saved := checkpoint.load()):
             self._resume(*saved)
 
     def sample(self) -> Sampled:
         fixed, resumed_from = self._settings.draws, len(self._trace)
-        cap = fixed or MAX_DRAWS
         while True:
-            drawn = _next_look(len(self._trace), cap)
+            drawn = _next_look(len(self._trace), self._cap)
             self._draw_to(drawn)
             values = self._trace.arrays["values"][..., self._chains.density.varies]
-            done = drawn == cap
+            done = drawn == self._cap
             if not (done or fixed) and drawn >= MIN_DRAWS:
                 done = self._monitor.converged(values) or (
                     drawn >= GIVE_UP and any(in_different_modes(values))
@@ -75,12 +74,16 @@ class Sampler:
             kept = statistics._asdict() | vars(chains.density.record(position))
             return kept | {"position": position[: len(position) * checked].astype(np.float32)}
 
+        # Positions are as long as there are clusters, and the check needs only a few of them.
+        every = max(1, _next_look(0, self._cap) * self._settings.chains // quadrature.DRAWS)
         ess = f" (least ESS so far {self._monitor.least_ess:.0f})" if self._monitor.least_ess > 0 else ""
         stage = f"Drawing{' again, with a finer quadrature' * bool(self._discarded)}{ess}"
         stretches, whitened = [self._trace], chains.whitened
         try:
             for stretch in chains.advance(total - len(self._trace), keep):
-                stretches, whitened = [*stretches, Trace.of(stretch)], chains.whitened
+                new, first = Trace.of(stretch), -sum(map(len, stretches)) % every
+                new.arrays["position"] = new.arrays["position"][:, first::every].copy()
+                stretches, whitened = [*stretches, new], chains.whitened
                 if self._checkpoint and time.monotonic() > self._next_save:
                     self._save(Trace.joined(stretches), whitened)
                 self._progress(stage, sum(map(len, stretches)), self._settings.draws or max(MIN_DRAWS, total))

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_fertility.inference.ml.optimise import inverse_root, optimise
 from bayes_fertility.inference.sampling.density import Density
+from bayes_fertility.inference.sampling.trajectories import Target
 from bayes_fertility.numerics import in_processes
 
 _STEP = 1e-6
@@ -43,21 +44,21 @@ class Preconditioner:
         above = np.linalg.solve(self.steps[:count], offset[:count])
         return np.concatenate([above, (offset[count:] - self.steps[count:] @ above) / self.scales])
 
-    def evaluate(self, density: Density, y: np.ndarray) -> tuple[float, np.ndarray]:
+    def evaluate(self, density: Target, y: np.ndarray) -> tuple[float, np.ndarray]:
         count = self.steps.shape[1]
         value, gradient = density(self.position(y))
         gradient[:count] = gradient @ self.steps
         gradient[count:] *= self.scales
         return value, gradient
 
-    def at_mode(self, density: Density, tolerance: float) -> Self:
+    def at_mode(self, density: Target, tolerance: float) -> Self:
         y = optimise(lambda y: self.evaluate(density, y), np.zeros(len(self.centre)), tolerance, steps=200)
         return replace(self, centre=self.position(y))
 
     def recentred(self, centre: np.ndarray) -> Self:
         return replace(self, centre=centre)
 
-    def refitted(self, density: Density, positions: np.ndarray, processes: int = 1) -> Self:
+    def refitted(self, density: Target, positions: np.ndarray, processes: int = 1) -> Self:
         """Steps that whiten the curvature, averaged over ``positions``; the effects' own is taken to be 1."""
         count = self.steps.shape[1]
         size = _STEP / np.abs(self.steps[:count]).max(axis=0).clip(min=1e-3)
@@ -117,20 +118,3 @@ def _joint_root(y: np.ndarray, g: np.ndarray) -> np.ndarray:
     root = _power(inverse @ _power(half @ a @ half, 0.5) @ inverse, 0.5)
     variances, axes = np.linalg.eigh(root @ b @ root)
     return root @ (axes * np.sqrt(np.where(variances > _NOISE, variances, 1.0))) @ axes.T
-
-
-def find_start(density: Density, processes: int = 1) -> tuple[Density, Preconditioner]:
-    """The marginal posterior's mode and the curvature there, with the clusters standardised around it."""
-    preconditioner = Preconditioner.unit(density)
-    for tolerance in (0.3, 0.05):
-        preconditioner = preconditioner.refitted(density, preconditioner.centre[None], processes).at_mode(
-            density, tolerance
-        )
-        density, preconditioner = restandardised(density, preconditioner)
-    return density, preconditioner.refitted(density, preconditioner.centre[None], processes)
-
-
-def restandardised(density: Density, preconditioner: Preconditioner) -> tuple[Density, Preconditioner]:
-    """The same posterior with the clusters standardised at the preconditioner's centre, where z is 0."""
-    density, centre = density.restandardised(preconditioner.centre)
-    return density, preconditioner.recentred(centre)

@@ -19,6 +19,8 @@ from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.sampling.trajectories import Statistics
 from bayes_fertility.spec.formula import level_name
 
+_LAYOUT = 2  # of a checkpoint's arrays; one with another is not resumed
+
 
 @dataclass(frozen=True)
 class Output:
@@ -50,7 +52,7 @@ class Output:
 @dataclass(frozen=True)
 class Trace:
     """Every array is (chains, draws, ...): the fields of `density.Recorded`, the `Statistics`, and
-    the `position`, if a quadrature is to be checked there."""
+    the `position` of some of the draws, if a quadrature is to be checked there."""
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -79,10 +81,9 @@ class Trace:
             )
         if likelihood.clusters:
             labels = [level_name(label) for label in likelihood.cluster_labels]
-            coords: dict = {"effect": list(likelihood.problem.effects.rows), "cluster_id": labels}
-            output = Output("cluster_effect", (len(coords["effect"]), len(labels)), coords)
-            effects = labelled(self.arrays["cluster_effects"].astype(np.float32), [output])
-            groups["effects"] = effects.transpose("chain", "draw", "cluster_id", "effect")
+            coords: dict = {"cluster_id": labels, "effect": list(likelihood.problem.effects.rows)}
+            output = Output("cluster_effect", (len(labels), len(coords["effect"])), coords)
+            groups["effects"] = labelled(np.asarray(self.arrays["cluster_effects"], np.float32), [output])
         return xr.DataTree.from_dict(groups)
 
 
@@ -105,7 +106,7 @@ class Checkpoint:
     key: str
 
     def save(self, trace: Trace, state: Mapping[str, Any]) -> None:
-        notes = np.array(json.dumps({"key": self.key, **state}))
+        notes = np.array(json.dumps({"key": [_LAYOUT, self.key], **state}))
         # A full disk must not end the run: its result may yet be saved on another.
         with suppress(InputError), replacing(self.path) as scratch, scratch.open("wb") as file:
             arrays: dict[str, Any] = {"notes": notes, **trace.arrays}
@@ -117,6 +118,6 @@ class Checkpoint:
             with np.load(self.path, allow_pickle=False) as file:
                 arrays = dict(file)
             state = json.loads(str(arrays.pop("notes")))
-            return (Trace(arrays), state) if state.pop("key") == self.key else None
+            return (Trace(arrays), state) if state.pop("key") == [_LAYOUT, self.key] else None
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None

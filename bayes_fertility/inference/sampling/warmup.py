@@ -10,7 +10,8 @@ from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.sampling.chains import MOST_DOUBLINGS, Chains
 from bayes_fertility.inference.sampling.density import Density
 from bayes_fertility.inference.sampling.modes import find_modes
-from bayes_fertility.inference.sampling.preconditioner import Preconditioner, find_start, restandardised
+from bayes_fertility.inference.sampling.preconditioner import Preconditioner
+from bayes_fertility.inference.sampling.start import find_start
 from bayes_fertility.inference.sampling.trajectories import Point, Statistics
 from bayes_fertility.inference.settings import Settings
 from bayes_fertility.numerics import evenly, in_threads
@@ -44,9 +45,11 @@ def warm_up(density: Density, settings: Settings, progress: Progress) -> tuple[C
     modes, spread = [np.zeros(len(density.start))], np.full(len(density.start), 0.5)
     if density.marginal:
         progress("Finding a start", 0, None)
-        held, preconditioner = find_start(density.holding_hyperparameters(), settings.parallel_chains)
-        modes = find_modes(held, preconditioner, settings.seed, settings.parallel_chains)
-        density, spread = density.with_tuning(**vars(held.tuning)), 2 * spread
+        density, preconditioner = find_start(density, settings.parallel_chains)
+        modes, spread = (
+            find_modes(density, preconditioner, settings.seed, settings.parallel_chains),
+            2 * spread,
+        )
         spread[: density.globals] = _SPREAD
     chains = Chains(density, preconditioner, settings, modes, spread)
     _bring_inside(chains)
@@ -147,8 +150,8 @@ def _tuned(statistics: Statistics, earlier: int) -> float:
 def _away_from_the_mode(chains: Chains, whitened: np.ndarray, positions: np.ndarray) -> Preconditioner:
     """Refit the curvature and the clusters' Gaussian approximations where the chains now are."""
     old = chains.preconditioner
-    middle = old.recentred(old.position(whitened.mean(axis=0)))
-    chains.density, preconditioner = restandardised(chains.density, middle)
-    return preconditioner.refitted(
+    middle = old.position(whitened.mean(axis=0))
+    chains.density = chains.density.restandardised(middle)
+    return old.recentred(chains.density.with_clusters(middle, old.centre)).refitted(
         chains.density, evenly(positions, _CURVATURES), chains.settings.parallel_chains
     )

@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
+from bayes_fertility.common.display import some_of
 from bayes_fertility.errors import SpecError
 from bayes_fertility.spec.base import Spec
 from bayes_fertility.spec.expressions import Expression, lagged
-from bayes_fertility.spec.formula import Column, plain_factors, squeezed
+from bayes_fertility.spec.formula import Column, level_name, plain_factors, squeezed
 from bayes_fertility.spec.labels import vocabulary
-from bayes_fertility.spec.labels.expressions import in_words, without_unit
-from bayes_fertility.spec.parameters import LEVELS
+from bayes_fertility.spec.labels.expressions import in_words, with_value, without_unit
+from bayes_fertility.spec.parameters import LEVELS, Key
 
 _CALL = re.compile(r"(\w+)\((.*)\)", re.DOTALL)
 _YES, _NO = ("yes", "oui", "si", "sí", "sim", "true", "1"), ("no", "non", "não", "nao", "false", "0")
@@ -67,9 +68,18 @@ class Labels:
         return vocabulary.VARIABLES.get(name) or _by_rule(name)
 
     def _values(self, factor: Expression) -> dict[str, str]:
-        name = _variable_of(factor) or factor.text
+        return self._values_of(_variable_of(factor) or factor.text)
+
+    def _values_of(self, name: str) -> dict[str, str]:
         own = self._own.get(squeezed(name))
         return (self._of_file("values", name) or {}) | (own.values if own else {})
+
+    def setting(self, name: str, value: object) -> str:
+        """The variable ``name`` at a ``value``, as in "Child died: no" or "Mother's age: 30 years"."""
+        level = level_name(value)
+        is_dummy = any(name in own for own in self._coding.get("dummies", {}).values())
+        words = ({"0": "no", "1": "yes"} if is_dummy else {}) | self._values_of(name)
+        return with_value(self.variable(name), words.get(level.removeprefix("code "), level))
 
     def level(self, factor: Expression, level: str) -> str:
         """The label of a ``factor``'s ``level``. A recode spells a bare code as "code 2"."""
@@ -96,8 +106,11 @@ class Labels:
         return fixed or in_words(factor, self.variable)
 
     def state(self, factor: Expression, on: bool) -> str:
-        """The word for a dummy ``factor`` that is ``on``, or isn't."""
-        return self._values(factor).get(str(int(on)), "yes" if on else "no")
+        """The words for a dummy ``factor`` that is ``on``, or isn't. A condition's own values stand alone."""
+        value = self._values(factor).get(str(int(on)))
+        if value and not _variable_of(factor):
+            return value
+        return f"{self.name(factor)}: {value or ('yes' if on else 'no')}"
 
     def factor(self, equation: str, factor: Expression, level: str | None, contrast: bool = True) -> str:
         """The label of a ``factor`` of an ``equation`` at a ``level``, which may be a ``contrast``."""
@@ -107,7 +120,7 @@ class Labels:
         if level is not None:
             reference = self.reference(equation, factor) if contrast else None
             return f"{name}: {self.level(factor, level)}" + (f" (vs {reference})" if reference else "")
-        values = self._values(factor)
+        values = self._values(factor) if _variable_of(factor) else {}
         if self.is_dummy(equation, factor) and {"0", "1"} <= set(values) and not _is_yes_or_no(values):
             return f"{name}: {values['1']} (vs {values['0']})"
         return name
@@ -203,6 +216,17 @@ class Labels:
         """For each row of a ``table``, the label of its `term` and then that of its `equation`."""
         worded = self.worded(table)
         return [f"{term} ({equation})" for equation, term in worded[["equation", "term"]].to_numpy()]
+
+    def listed(self, keys: Iterable[Key]) -> str:
+        """The first few ``keys`` for a message. Each label is followed by the key that a spec would use."""
+        return some_of(
+            [
+                name  # a scalar of the user's own
+                if term == "value" and name not in self._formulas
+                else f"{self.term(name, term)} [{name}: {term}]"
+                for name, term in keys
+            ]
+        )
 
     def worded(self, table: pd.DataFrame) -> pd.DataFrame:
         """The ``table`` with words in place of its `equation` and `term`."""
