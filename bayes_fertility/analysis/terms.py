@@ -31,6 +31,13 @@ def curves(fit: Fit) -> pd.DataFrame:
     pandas.DataFrame
         `equation`, `term`, `x`, `mean`, `lower` and `upper`, on the scale of the linear predictor, from the
         first knot to the last. The intercept holds a curve's level, so each is centred on 0 over its knots.
+
+    Examples
+    --------
+    >>> spec = {"family": "duration", "equations": {"interval": "s(mother_age)"}}
+    >>> fit = bf.fit(spec, bf.simulate("van-soest-saha", mothers=300), progress=False)
+    >>> bf.curves(fit).columns.tolist()
+    ['equation', 'term', 'x', 'mean', 'lower', 'upper']
     """
     tables = []
     for equation, columns in _columns(fit):

@@ -86,6 +86,12 @@ def plot_seasons(seasons: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> data = bf.simulate("pitt-sigle", mothers=1000)
+    >>> fit = bf.fit(bf.load_spec("pitt-sigle").changed(effects={"mother": False}), data, method="ml")
+    >>> bf.plot_seasons(fit.tables["seasons"]).savefig("seasons.png")
     """
     named = {"": seasons} if isinstance(seasons, pd.DataFrame) else seasons
     with styled(9, 3.4) as figure:
