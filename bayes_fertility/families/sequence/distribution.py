@@ -148,6 +148,6 @@ def _rows(problem: Problem) -> dict[str, np.ndarray]:
     """For each equation, its row by mother and birth."""
     shape, found = (len(problem.mothers), problem.outcomes.births["order"].max() + 1), {}
     for name, births in problem.outcomes.rows.items():
-        found[name] = np.full(shape, ABSENT)
+        found[name] = np.full(shape, ABSENT, np.int32)
         found[name][births["mother"], births["order"]] = np.arange(len(births))
     return found

@@ -40,30 +40,39 @@ class Sampler:
     ) -> None:
         self._settings, self._progress, self._checkpoint = settings, progress, checkpoint
         self._chains, self._sizing = warm_up(density, settings, progress)
-        self._trace, self._discarded, self._next_save = Trace(), 0, 0.0
+        self._pieces: list[Trace] = []  # the draws so far, which are joined only at the end
+        self._discarded, self._next_save = 0, 0.0
         self._monitor, self._cap = ConvergenceMonitor(), settings.draws or MAX_DRAWS
         if checkpoint and (saved := checkpoint.load()):
             self._resume(*saved)
 
+    @property
+    def _drawn(self) -> int:
+        return sum(map(len, self._pieces))
+
+    def _all(self, name: str) -> np.ndarray:
+        return np.concatenate([piece.arrays[name] for piece in self._pieces], axis=1)
+
     def sample(self) -> Sampled:
-        fixed, resumed_from = self._settings.draws, len(self._trace)
+        fixed, resumed_from = self._settings.draws, self._drawn
         while True:
-            drawn = _next_look(len(self._trace), self._cap)
+            drawn = _next_look(self._drawn, self._cap)
             self._draw_to(drawn)
-            values = self._trace.arrays["values"][..., self._chains.density.varies]
+            values = self._all("values")[..., self._chains.density.varies]
             done = drawn == self._cap
             if not (done or fixed) and drawn >= MIN_DRAWS:
                 done = self._monitor.converged(values) or (
                     drawn >= GIVE_UP and any(in_different_modes(values))
                 )
             if (done or drawn == LOOK_EVERY) and not self._quadrature_holds():
-                self._trace, self._discarded, self._monitor = (
-                    Trace(),
+                self._pieces, self._discarded, self._monitor = (
+                    [],
                     self._discarded + drawn,
                     ConvergenceMonitor(),
                 )
             elif done:
-                return Sampled(self._trace, self._chains.density, self._sizing, self._discarded, resumed_from)
+                trace = Trace.drained(self._pieces)
+                return Sampled(trace, self._chains.density, self._sizing, self._discarded, resumed_from)
 
     def _draw_to(self, total: int) -> None:
         chains = self._chains
@@ -78,23 +87,24 @@ class Sampler:
         every = max(1, _next_look(0, self._cap) * self._settings.chains // quadrature.DRAWS)
         ess = f" (least ESS so far {self._monitor.least_ess:.0f})" if self._monitor.least_ess > 0 else ""
         stage = f"Drawing{' again, with a finer quadrature' * bool(self._discarded)}{ess}"
-        stretches, whitened = [self._trace], chains.whitened
+        pieces, whitened = self._pieces, chains.whitened
         try:
-            for stretch in chains.advance(total - len(self._trace), keep):
-                new, first = Trace.of(stretch), -sum(map(len, stretches)) % every
+            for stretch in chains.advance(total - self._drawn, keep):
+                new, first = Trace.of(stretch), -sum(map(len, pieces)) % every
                 new.arrays["position"] = new.arrays["position"][:, first::every].copy()
-                stretches, whitened = [*stretches, new], chains.whitened
+                pieces, whitened = [*pieces, new], chains.whitened
                 if self._checkpoint and time.monotonic() > self._next_save:
-                    self._save(Trace.joined(stretches), whitened)
-                self._progress(stage, sum(map(len, stretches)), self._settings.draws or max(MIN_DRAWS, total))
+                    self._save(pieces, whitened)
+                self._progress(stage, sum(map(len, pieces)), self._settings.draws or max(MIN_DRAWS, total))
         except KeyboardInterrupt:
-            self._save(Trace.joined(stretches), whitened)
+            self._save(pieces, whitened)
             raise
-        self._trace = Trace.joined(stretches)
+        if new_pieces := pieces[len(self._pieces) :]:
+            self._pieces.append(Trace.drained(new_pieces))
 
     def _quadrature_holds(self) -> bool:
         """Check the quadrature on the draws, and refine it if it fails."""
-        kept = self._trace.arrays["position"]
+        kept = self._all("position")
         if not kept.size:
             return True
         positions = evenly(kept.reshape(-1, kept.shape[2]), quadrature.DRAWS).astype(float)
@@ -110,18 +120,18 @@ class Sampler:
         self._sizing = replace(found, steps=self._sizing.steps + found.steps)
         return not found.steps
 
-    def _save(self, trace: Trace, whitened: np.ndarray) -> None:
-        if self._checkpoint and trace:
+    def _save(self, pieces: list[Trace], whitened: np.ndarray) -> None:
+        if self._checkpoint and pieces:
             began = time.monotonic()
             state = {"steps": self._sizing.steps, "error": self._sizing.error, "discarded": self._discarded}
-            self._checkpoint.save(trace, state | {"places": whitened.tolist()})
+            self._checkpoint.save(pieces, state | {"places": whitened.tolist()})
             self._next_save = began + max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
 
-    def _resume(self, trace: Trace, state: dict[str, Any]) -> None:
+    def _resume(self, pieces: list[Trace], state: dict[str, Any]) -> None:
         chains = self._chains
-        self._trace, self._discarded = trace, state["discarded"]
+        self._pieces, self._discarded = pieces, state["discarded"]
         chains.whitened = np.array(state["places"])
-        chains.moves += len(trace) + self._discarded
+        chains.moves += self._drawn + self._discarded
         kernel = refined(self._sizing.kernel, state["steps"][len(self._sizing.steps) :])
         self._sizing = quadrature.Sizing(kernel, tuple(state["steps"]), state["error"])
         chains.density = chains.density.with_tuning(kernel=kernel, steps=self._sizing.steps)

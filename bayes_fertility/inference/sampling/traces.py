@@ -19,8 +19,6 @@ from bayes_fertility.families.likelihood import Likelihood
 from bayes_fertility.inference.sampling.trajectories import Statistics
 from bayes_fertility.spec.formula import level_name
 
-_LAYOUT = 2  # of a checkpoint's arrays; one with another is not resumed
-
 
 @dataclass(frozen=True)
 class Output:
@@ -65,9 +63,15 @@ class Trace:
         return cls({name: np.array([[draw[name] for draw in own] for own in draws]) for name in draws[0][0]})
 
     @classmethod
-    def joined(cls, traces: Sequence["Trace"]) -> Self:
-        parts = [trace.arrays for trace in traces if trace] or [{}]
-        return cls({name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]})
+    def drained(cls, pieces: Sequence["Trace"]) -> Self:
+        """The ``pieces`` end to end. Each is emptied as it is copied, so that no draws are held twice."""
+        arrays = {}
+        for name, (chains, _, *shape), dtype in [(k, a.shape, a.dtype) for k, a in pieces[0].arrays.items()]:
+            ends = np.cumsum([piece.arrays[name].shape[1] for piece in pieces])
+            arrays[name] = np.empty((chains, ends[-1], *shape), dtype)
+            for piece, part in zip(pieces, np.split(arrays[name], ends[:-1], axis=1), strict=True):
+                part[...] = piece.arrays.pop(name)
+        return cls(arrays)
 
     @property
     def divergences(self) -> int:
@@ -105,19 +109,24 @@ class Checkpoint:
     path: Path
     key: str
 
-    def save(self, trace: Trace, state: Mapping[str, Any]) -> None:
-        notes = np.array(json.dumps({"key": [_LAYOUT, self.key], **state}))
+    def save(self, pieces: Sequence[Trace], state: Mapping[str, Any]) -> None:
+        notes = np.array(json.dumps({"key": self.key, "pieces": len(pieces), **state}))
         # A full disk must not end the run: its result may yet be saved on another.
         with suppress(InputError), replacing(self.path) as scratch, scratch.open("wb") as file:
-            arrays: dict[str, Any] = {"notes": notes, **trace.arrays}
-            np.savez(file, **arrays)
+            arrays: dict[str, Any] = {
+                f"{i}.{name}": array for i, piece in enumerate(pieces) for name, array in piece.arrays.items()
+            }
+            np.savez(file, notes=notes, **arrays)
 
-    def load(self) -> tuple[Trace, dict[str, Any]] | None:
+    def load(self) -> tuple[list[Trace], dict[str, Any]] | None:
         """None if there is none, or if it is damaged or belongs to another run."""
         try:
             with np.load(self.path, allow_pickle=False) as file:
-                arrays = dict(file)
-            state = json.loads(str(arrays.pop("notes")))
-            return (Trace(arrays), state) if state.pop("key") == [_LAYOUT, self.key] else None
+                state = json.loads(str(file["notes"]))
+                if state.pop("key") != self.key:
+                    return None
+                names = [name.removeprefix("0.") for name in file if name.startswith("0.")]
+                pieces = range(state.pop("pieces"))
+                return [Trace({name: file[f"{i}.{name}"] for name in names}) for i in pieces], state
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None

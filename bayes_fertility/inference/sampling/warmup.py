@@ -1,11 +1,13 @@
 """The warm-up: windows of draws, each of which refits the preconditioner, the quadrature and the step."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.stats import gmean
 
 from bayes_fertility.common.progress import Progress, no_progress
 from bayes_fertility.errors import InputError
-from bayes_fertility.families.base import Kernel
+from bayes_fertility.families.base import Inputs, Kernel
 from bayes_fertility.inference import quadrature
 from bayes_fertility.inference.sampling.chains import MOST_DOUBLINGS, Chains
 from bayes_fertility.inference.sampling.density import Density
@@ -27,6 +29,7 @@ _SPREAD = 2.0  # of the starts of the variables above the effects, in posterior 
 _EARLY_DOUBLINGS = {"short": 3, "long": 6}
 _CURVATURES = 4  # positions over which the curvature is averaged
 _REACH = 1.5  # quadrature is sized on draws spread out by this factor: its error can soar in the tails
+_MANY_MOTHERS = 50_000  # with more, the predictors at those draws are too large to keep
 _PILOT_DRAWS = 12  # per chain
 _MARGIN = 0.8  # of the quadrature's tolerance, since failing it later costs all the draws
 
@@ -87,10 +90,14 @@ def size_quadrature_on(
         positions = _spread_out(positions)
     if density.tuning.kernel.rule == "exact":
         return density, quadrature.Sizing(density.tuning.kernel, (), 0.0)
-    inputs = [density.inputs(position) for position in positions]
+
+    @lru_cache(None if len(density.likelihood.problem.mothers) < _MANY_MOTHERS else 0)
+    def inputs(i: int) -> Inputs:
+        return density.inputs(positions[i])
 
     def values(kernel: Kernel) -> np.ndarray:
-        return np.array(in_threads(lambda each: kernel(each).value, inputs, settings.parallel_chains))
+        each = range(len(positions))
+        return np.array(in_threads(lambda i: kernel(inputs(i)).value, each, settings.parallel_chains))
 
     tolerance = quadrature.TOLERANCE * (_MARGIN * _REACH if ahead else 1)
     sizing = quadrature.size_quadrature(density.tuning.kernel, values, tolerance, thorough=not ahead)

@@ -54,7 +54,7 @@ def test_an_interrupted_fit_goes_on_to_the_draws_of_an_unbroken_one(fit, table, 
     with pytest.raises(KeyboardInterrupt):
         estimate(*request, interrupt, tmp_path / "checkpoint.npz")
     with np.load(tmp_path / "checkpoint.npz") as saved:
-        kept = saved["values"]
+        kept = np.concatenate([saved[name] for name in saved if name.endswith(".values")], axis=1)
     resumed = estimate(*request, checkpoint=tmp_path / "checkpoint.npz")
     assert kept.shape[1] > 20 and resumed.converged and "checkpoint" in resumed.notices[-1]
     np.testing.assert_array_equal(resumed.draws, fit.draws)
