@@ -58,7 +58,8 @@ def sample_of(spec: Spec, data: Data, settings: Settings) -> Sample:
         )
         problem = prepare(spec.changed(effects={"mother": False}), data.with_notice(notice), settings.method)
     if settings.weighted:
-        require_weights(problem)
+        for notice in require_weights(problem):
+            problem = replace(problem, data=problem.data.with_notice(notice))
     else:  # so that nothing derived from the fit uses them
         problem = replace(problem, mothers=problem.mothers.drop(columns="weight", errors="ignore"))
     likelihood = Likelihood(problem, settings.weighted, settings.threads)

@@ -28,7 +28,8 @@ def score_variance(likelihood: Likelihood, scores: np.ndarray) -> np.ndarray:
     return deviations.T @ deviations
 
 
-def require_weights(problem: Problem) -> None:
+def require_weights(problem: Problem) -> list[str]:
+    """Refuse a design that gives no standard errors. Returns the notices about one that does."""
     source, mothers = problem.data.source, problem.mothers
     if "weight" not in mothers:
         raise DataError(f'{source} has no weights. Add a column "weight", or fit without --weighted.')
@@ -38,10 +39,10 @@ def require_weights(problem: Problem) -> None:
             f"{source}: {bad:,} mothers have no usable weight (missing, negative or all zero). "
             "Mend the column, or fit without --weighted."
         )
-    _require_replicates(source, mothers[weights > 0])
+    return _require_replicates(source, mothers[weights > 0])
 
 
-def _require_replicates(source: str, mothers: pd.DataFrame) -> None:
+def _require_replicates(source: str, mothers: pd.DataFrame) -> list[str]:
     """Standard errors come from the differences between the clusters of a stratum, so there must be some."""
     unit = "cluster" if "cluster" in mothers else "mother"
     if mothers[unit].nunique() < 2:
@@ -51,11 +52,11 @@ def _require_replicates(source: str, mothers: pd.DataFrame) -> None:
             "--column cluster=NAME, or fit without --weighted."
         )
     if "stratum" in mothers and mothers.groupby("stratum", observed=True)[unit].nunique().max() < 2:
-        raise DataError(
-            f"{source}: every stratum has one {unit}, and a weighted fit takes its standard errors from the "
-            "differences within strata. Name wider strata with --column stratum=NAME, such as regions, or "
-            "fit without --weighted."
-        )
+        return [
+            f"{source}: every stratum has one {unit}, so the standard errors ignore the strata. "
+            "Name wider strata with --column stratum=NAME, such as regions."
+        ]
+    return []
 
 
 def design_correction(information: np.ndarray, variance: np.ndarray, count: int) -> np.ndarray:

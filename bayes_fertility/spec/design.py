@@ -29,7 +29,7 @@ def require_variables(source: str, formulas: Mapping[str, Formula], available: I
     known = list(available)
     users: dict[str, list[str]] = {}
     for equation, formula in formulas.items():
-        formula.require_no_slips(f"{source}: {equation}")
+        formula.require_no_slips(f"{source}: {equation}", lambda _: False)  # the design knows the amounts
         for name in sorted(formula.variables.difference(known)):
             users.setdefault(name, []).append(equation)
     if users:
@@ -142,6 +142,7 @@ class Design:
                     )
             _add_block(blocks, _Block(index, table, list(range(len(terms), len(terms) + len(columns)))))
             terms += columns
+        formula.require_no_slips(label, lambda factor: factor not in levels)
         design = cls(terms, rows, blocks, penalties)
         design.implies_constant, design.levels = not intercept, levels
         design.unpenalised._require_full_rank(label, centred=formula.intercept or not intercept)

@@ -6,7 +6,7 @@ A term's name says how to compute it (``religion[T.Muslim]:female``, ``died | re
 
 import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -226,11 +226,11 @@ class Formula:
         terms = [*self.terms, *(group.by for group in self.groups)]
         return frozenset().union(*(factor.guarded for term in terms for factor in term))
 
-    def require_no_slips(self, label: str) -> None:
+    def require_no_slips(self, label: str, is_amount: Callable[[str], bool]) -> None:
         """Refuse `k^2` and the like. Parsing lets them pass, so that a fit saved with one still opens."""
         common, sides = split_groups(self.text)
         for aliased, factors in map(_aliased, [common, *(slopes for slopes, _ in sides)]):
-            if found := list(slips(DefaultFormulaParser().get_ast(aliased), factors)):
+            if found := list(slips(DefaultFormulaParser().get_ast(aliased), factors, is_amount)):
                 raise SpecError.listing(label, found)
 
     @property
@@ -257,7 +257,7 @@ class Formula:
         gone = self.variables & set(variables)
         if not gone:
             return self
-        self.require_no_slips(f'"{self.text}"')
+        self.require_no_slips(f'"{self.text}"', lambda factor: not factor.startswith("C("))
         parts = [_spelled(term) for term in self.all_terms if not term_variables(term) & gone]
         return Formula(" + ".join(parts if self.intercept else ["0", *parts]))
 

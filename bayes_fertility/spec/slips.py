@@ -1,18 +1,23 @@
 """Arithmetic written where a formula expects terms. The term algebra would take `k^2` for `k` in silence."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from formulaic.parser.types import ASTNode, Token
 
 from bayes_fertility.spec.expressions import Expression
 
 
-def slips(node: ASTNode | Token | None, factors: Mapping[str, Expression]) -> Iterator[str]:
-    """A sentence for each such operation in a formula's tree. ``factors`` are by their names in it."""
+def slips(
+    node: ASTNode | Token | None, factors: Mapping[str, Expression], is_amount: Callable[[str], bool]
+) -> Iterator[str]:
+    """A sentence for each such operation in a formula's tree. ``factors`` are by their names in it.
+
+    Only amounts have a ratio, so `region/died` is a nesting and no slip.
+    """
     if not isinstance(node, ASTNode):
         return
     for argument in node.args:
-        yield from slips(argument, factors)
+        yield from slips(argument, factors, is_amount)
     if len(node.args) != 2:
         return
     symbol, (left, right) = node.operator.symbol, (_factors(side, factors) for side in node.args)
@@ -27,7 +32,7 @@ def slips(node: ASTNode | Token | None, factors: Mapping[str, Expression]) -> It
             f'"- {right[0]}" takes a term out, and the formula has no such term before it. For a difference, '
             f"write I({left[-1]} - {right[0]})"
         )
-    elif symbol == "/" and first and second and not first.startswith("C("):
+    elif symbol == "/" and first and second and is_amount(first) and is_amount(second):
         yield (
             f'"{first}/{second}" could be a ratio or a nesting. Write I({first}/{second}) for the ratio, or '
             f"{first} + {first}:{second} for the nesting"

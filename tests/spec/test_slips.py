@@ -29,6 +29,13 @@ def test_arithmetic_among_terms_is_refused_with_a_spelling_that_works(text, reme
     assert Design.build(Formula(remedy), FRAME, "data").terms == ("Intercept", remedy)
 
 
+@pytest.mark.parametrize("group", [["a", "b"], [0, 1]])
+def test_a_category_or_a_dummy_nests(group):
+    frame = FRAME.assign(g=group * 20)
+    nested, spelled = (Design.build(Formula(text), frame, "data") for text in ("g/k", "g + g:k"))
+    assert nested.terms == spelled.terms
+
+
 def test_leaving_a_variable_out_does_not_hide_a_power():
     with pytest.raises(SpecError, match="alone"):
         Formula("k^2 + m").without(["m"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayes_fertility as bf
 from bayes_fertility.errors import DataError
 from bayes_fertility.histories import indicators
 from bayes_fertility.histories.description import describe
@@ -22,6 +23,7 @@ from tests.histories.readers.samples import (
     saved,
     survey_births,
 )
+from tests.inference.samples import mixed_table
 
 DHS, MOTHER = survey_births(), families()["mother"]
 DATES = ["b3", "v008", "v011"]
@@ -176,13 +178,23 @@ def test_a_users_regions_may_cross_clusters_but_not_in_silence():
     [
         ({"cluster": 1, "stratum": MOTHER // 4, "weight": 1}, "all one cluster"),
         ({"cluster": MOTHER // 10, "weight": MOTHER // 10}, "all one cluster"),
-        ({"cluster": MOTHER // 2, "stratum": MOTHER // 2, "weight": 1}, "every stratum has one cluster"),
     ],
 )
 def test_a_design_that_gives_no_standard_errors_is_refused(design, said):
     spec = parse_spec('family = "duration"\n[equations]\ninterval = "1"')
     with pytest.raises(DataError, match=said):
         require_weights(prepare(spec, read(families(**design)), "ml"))
+
+
+def test_one_cluster_in_every_stratum_is_a_design_without_strata():
+    spec = parse_spec('family = "duration"\n[equations]\ninterval = "1"')
+    table = mixed_table().assign(weight=1)
+    lonely, without = (
+        bf.fit(spec, each, method="ml", weighted=True)
+        for each in (table.assign(stratum=table["cluster"]), table)
+    )
+    assert any("every stratum has one cluster" in notice for notice in lonely.notices)
+    np.testing.assert_allclose(lonely.summary["sd"], without.summary["sd"] * np.sqrt(11 / 12))
 
 
 def test_weights_of_zero_are_counted():
