@@ -44,6 +44,8 @@ def run_command(arguments: list[str], accepted: tuple[int, ...] = (0,)) -> None:
 
 def wrapped(line: str) -> str:
     """Only a terminal wraps the commands' long sentences, and here their output is captured."""
+    if re.match(r" \S", line):  # a row of a table
+        return line.rstrip()
     return textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
