@@ -32,7 +32,7 @@ def runaway(tmp_path_factory):
 
 def test_it_stops_early_names_the_parameter_and_exits_with_3(runaway):
     statuses, _, fit = runaway
-    assert statuses == [0, 3] and not fit.converged and "mother: sd(continuation) reached" in fit.verdict
+    assert statuses == [0, 3] and not fit.converged and "[mother: sd(continuation)] reached" in fit.verdict
     assert 10 < fit.point[KEY] < 30 and "mother: sd(continuation)" in fit.run["ran_away"]
     errors = fit.summary.set_index(["equation", "term"])["sd"]
     assert np.isnan(errors[KEY]) and errors["continuation"].isna().all() and errors["interval"].notna().all()
