@@ -208,7 +208,9 @@ def maximise(likelihood: Likelihood, draws: int, rng: np.random.Generator) -> Ma
     for key in held:  # its log or logit is at infinity, where a normal draw could be anything
         sampled[key] = estimate[key]
     finite = held + stretched_by_loadings(flat)
-    unbounded = [key for key in flat if key in likelihood.layout.direct_keys and key not in finite]
+    # A search that was stopped is at no maximum, so the curvature there can't show separation.
+    direct = [] if ran_away else likelihood.layout.direct_keys
+    unbounded = [key for key in flat if key in direct and key not in finite]
     return Maximum(
         estimate,
         pd.Series(np.linalg.norm(jacobian @ root, axis=1), index=estimate.index),
